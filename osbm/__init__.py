@@ -1,0 +1,71 @@
+"""Overlapping stochastic block models by variational Bayes, checked by MCMC."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from osbm import datasets, metrics
+    from osbm.api.fitting import fit, select
+    from osbm.api.loading import load
+    from osbm.api.sampling import log_evidence, sample
+    from osbm.api.validating import Validation, validate
+    from osbm.checks import InputError, OsbmWarning
+    from osbm.io.reading import read_network
+    from osbm.mcmc.evidence import Evidence
+    from osbm.model import Prior, Specification, simulate
+    from osbm.network import Network
+    from osbm.vbem.result import Fit
+    from osbm.vbem.selection import Selection
+
+__version__ = version("osbm")
+
+__all__ = [
+    "Evidence",
+    "Fit",
+    "InputError",
+    "Network",
+    "OsbmWarning",
+    "Prior",
+    "Selection",
+    "Specification",
+    "Validation",
+    "datasets",
+    "fit",
+    "load",
+    "log_evidence",
+    "metrics",
+    "read_network",
+    "sample",
+    "select",
+    "simulate",
+    "validate",
+]
+
+# Names load on first use, so that `import osbm` is quick and a variational fit never loads JAX.
+_HOMES = {
+    "api.fitting": ("fit", "select"),
+    "api.loading": ("load",),
+    "api.sampling": ("log_evidence", "sample"),
+    "api.validating": ("Validation", "validate"),
+    "checks": ("InputError", "OsbmWarning"),
+    "io.reading": ("read_network",),
+    "mcmc.evidence": ("Evidence",),
+    "model": ("Prior", "Specification", "simulate"),
+    "network": ("Network",),
+    "vbem.result": ("Fit",),
+    "vbem.selection": ("Selection",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("datasets", "mcmc", "metrics", "report"):
+        return import_module(f"osbm.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"osbm.{module}"), name)
+    raise AttributeError(f"module 'osbm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Comparisons of the variational answers with MCMC, and the verdicts drawn from them."""
