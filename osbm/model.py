@@ -169,7 +169,7 @@ class Specification:
     def complementable(self) -> Bools:
         """The classes q for which Z_q → 1 − Z_q, W → TᵀWT stays within the structure."""
         rows_fit = (self.mask[:-1] <= self.mask[-1]).all(axis=1)
-        columns_fit = (self.mask[:, :-1].T <= self.mask[:, -1]).all(axis=1)
+        columns_fit = (self.mask[:, -1] >= self.mask[:, :-1].T).all(axis=1)
         return rows_fit & columns_fit
 
     @cached_property
