@@ -1,0 +1,1 @@
+"""Reading networks, and writing results safely."""

@@ -1,0 +1,100 @@
+"""Files that are written whole or not at all, and the folders that hold them."""
+
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Number
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from osbm.checks import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class FileError(InputError, OSError):
+    """A file that the system would not let us read or write."""
+
+
+def write_atomic(path: PathLike, content: str | bytes | memoryview) -> None:
+    """Write text (as UTF-8) or bytes. After any failure, `path` is as it was."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    if os.path.exists(target) and not target.is_file():
+        raise FileError(f"Cannot write {path}: it is a folder or a device. Give a file's name.")
+    draft = target.with_name(f".osbm-{secrets.token_hex(6)}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, *, index: bool | None = None) -> None:
+    """Write a table in which no text can run as a spreadsheet formula.
+
+    Text that starts with =, +, - or @ gets a leading apostrophe. By default the index is
+    written unless it is an unnamed count of the rows.
+    """
+    if index is None:
+        index = any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
+    safe = frame.copy()
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind == "O":
+            safe.isetitem(position, pd.array([_inert(cell) for cell in column], dtype=object))
+    safe.index, safe.columns = _inert_labels(frame.index), _inert_labels(frame.columns)
+    # With this line end, a carriage return inside a cell is quoted as a line feed is.
+    write_atomic(path, safe.to_csv(index=index, lineterminator="\r\n"))
+
+
+def _inert(value: Any) -> Any:
+    text = "" if isinstance(value, Number) else str(value)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else value
+
+
+def _inert_labels(labels: pd.Index) -> pd.Index:
+    names = [_inert(name) for name in labels.names]
+    if isinstance(labels, pd.MultiIndex):
+        levels = [[_inert(x) for x in labels.get_level_values(i)] for i in range(labels.nlevels)]
+        return pd.MultiIndex.from_arrays(levels, names=names)
+    return pd.Index([_inert(x) for x in labels], dtype=object, name=names[0], tupleize_cols=False)
+
+
+def prepare_output(folder: PathLike, file_names: Iterable[str], force: bool = False) -> Path:
+    """Make `folder`, and fail now if these files could not, or may not, be written to it."""
+    path = Path(os.path.expanduser(folder))
+    if os.path.exists(path) and not path.is_dir():
+        raise FileError(f"Cannot write results to {folder}: it is a file, not a folder.")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=path, buffering=0) as probe:
+            probe.write(bytes(4096))
+        existing = [name for name in file_names if (path / name).exists()]
+    except OSError as error:
+        raise FileError(f"Cannot write results to {folder}: {error.strerror or error}.") from error
+    for name in existing:
+        if not (path / name).is_file():
+            raise FileError(f"Cannot write {path / name}: it is a folder or a device.")
+    if existing and not force:
+        raise InputError(
+            f"{folder} already holds {', '.join(existing)}. Choose another place, or pass "
+            "force=True (--force) to replace the earlier results."
+        )
+    return path

@@ -1,0 +1,1 @@
+"""Simulation studies, run in parallel and resumable."""
