@@ -1,0 +1,39 @@
+"""Hard memberships as one integer a vertex (bit q = class q), and their distinct patterns."""
+
+import numpy as np
+
+from osbm.arrays import Floats, Ints
+
+MAX_PATTERNS = 2048
+"""Work and memory grow with the square of the number of patterns, so it is bounded."""
+
+
+def encode(Z: np.ndarray) -> Ints:
+    return Z.astype(np.int64) @ (1 << np.arange(Z.shape[1], dtype=np.int64))
+
+
+def decode(codes: Ints, n_classes: int) -> Ints:
+    return (codes[:, None] >> np.arange(n_classes)) & 1
+
+
+def decode_with_constant(codes: Ints, n_classes: int) -> Floats:
+    return decode(codes | (1 << n_classes), n_classes + 1).astype(float)
+
+
+def group_by_pattern(codes: Ints) -> tuple[Ints, Ints, Ints]:
+    """The distinct patterns, each vertex's place among them, and their sizes.
+
+    Beyond `MAX_PATTERNS`, the vertices of the rarest patterns join the nearest frequent one.
+    """
+    ordered = np.sort(codes)
+    patterns = ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
+    group = patterns.searchsorted(codes)
+    sizes = np.bincount(group)
+    if len(patterns) <= MAX_PATTERNS:
+        return patterns, group, sizes
+    kept = patterns[np.argsort(-sizes, kind="stable")[:MAX_PATTERNS]]
+    nearest = [
+        np.bitwise_count(chunk[:, None] ^ kept).argmin(axis=1)
+        for chunk in np.array_split(patterns, len(patterns) // 1024)
+    ]
+    return group_by_pattern(kept[np.concatenate(nearest)][group])
