@@ -6,10 +6,7 @@ netCDF has no type for (tuples, None, Boolean attributes, text beyond ASCII) is 
 
 import io
 import json
-import platform
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +17,13 @@ import xarray as xr
 from osbm.checks import InputError
 from osbm.io.output import FileError, PathLike, write_atomic
 from osbm.io.values import from_json, to_json
+from osbm.io.versions import versions
 
 FORMAT_VERSION = 1
 
-_PACKAGES = ("osbm", "numpy", "scipy", "numba", "scikit-learn", "jax", "numpyro", "arviz")
 _JSON_ATTRIBUTES = "osbm_attributes"
 _JSON_VALUES = "osbm_json"
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": True}
-
-
-def versions() -> dict[str, str]:
-    """The versions of Python and of the packages on which results depend."""
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
 
 
 def save_groups(path: PathLike, kind: str, groups: Mapping[str, xr.Dataset]) -> None:

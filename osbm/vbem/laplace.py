@@ -88,9 +88,7 @@ def logistic_sums(logits: Floats, pairs: Floats) -> tuple[float, Floats, Floats]
     return total, mean, variance
 
 
-def find_mode(
-    spec: Specification, counts: Counts, theta: Floats, beta: Gamma, tol: float
-) -> Mode:
+def find_mode(spec: Specification, counts: Counts, theta: Floats, beta: Gamma, tol: float) -> Mode:
     """Damped Newton steps on θ, and updates of β, until they promise less than `tol` nats."""
     algebra, rows = algebra_of(spec), counts.rows
 

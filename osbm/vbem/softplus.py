@@ -14,7 +14,9 @@ def _taylor_table() -> np.ndarray:
     """Coefficients of log(1 + e⁻ˣ) at x = 0, 1/32, … and zeros at the end of the range."""
     x = np.arange(_STEPS * _RANGE + 1) / _STEPS
     p = special.expit(-x)
-    table = np.column_stack([np.log1p(np.exp(-x)), -p, p * (1 - p) / 2, p * (1 - p) * (2 * p - 1) / 6])
+    table = np.column_stack(
+        [np.log1p(np.exp(-x)), -p, p * (1 - p) / 2, p * (1 - p) * (2 * p - 1) / 6]
+    )
     table[-1] = 0
     return table
 

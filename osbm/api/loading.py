@@ -1,0 +1,20 @@
+"""`load`: any saved result."""
+
+from typing import Any
+
+from osbm.checks import InputError
+from osbm.io.output import PathLike
+from osbm.io.store import load_groups
+from osbm.vbem.saving import decode_fit, decode_selection
+
+
+def load(path: PathLike) -> Any:
+    """The `Fit`, `Selection` or `Validation` that `save` wrote to `path`."""
+    kind, groups = load_groups(path)
+    decoders = {"Fit": decode_fit, "Selection": decode_selection}
+    if kind not in decoders:
+        raise InputError(f"{path} holds a {kind}, which this osbm cannot open. Upgrade osbm.")
+    try:
+        return decoders[kind](groups)
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}.") from None

@@ -1,0 +1,102 @@
+"""Restarts as independent tasks, and the best of them as a `Fit`."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from osbm.arrays import Floats
+from osbm.io.versions import versions
+from osbm.model import Specification
+from osbm.network import Network
+from osbm.parallel import run_tasks, single_threaded
+from osbm.progress import progress_bar
+from osbm.vbem.corrections import anchor_at, corrected_evidence
+from osbm.vbem.engine import Run, Settings, run
+from osbm.vbem.restarts import from_kmeans, from_search, merit
+from osbm.vbem.result import Fit
+
+Family = Sequence[Specification]
+"""Models that differ in Q alone, and so share a search."""
+
+
+def make_fit(
+    network: Network, spec: Specification, result: Run, settings: Settings, init: str, seed: int
+) -> Fit:
+    with single_threaded():
+        evidence = corrected_evidence(anchor_at(network, spec, result.tau, result.factors))
+    trace, converged = result.bound_trace, bool(result.converged)
+    provenance = (settings.tied, init, seed, versions())
+    return Fit(network, spec, result.tau, result.factors, trace, converged, evidence, *provenance)
+
+
+def fit_from(
+    network: Network, spec: Specification, tau: Floats, settings: Settings, seed: int
+) -> Fit:
+    with single_threaded():
+        result = run(network, spec, tau, settings)
+    return make_fit(network, spec, result, settings, "array", seed)
+
+
+def fit_by_search(
+    network: Network,
+    families: Sequence[Family],
+    settings: Settings,
+    n_init: int,
+    seed: int,
+    n_jobs: int,
+    progress: bool,
+) -> list[Fit]:
+    """The best of `n_init` searches for each model, in the order given."""
+    tasks = [(family, (seed, 0, k)) for family in families for k in range(n_init)]
+    if len(tasks) == 1 or n_jobs == 1:
+        with progress_bar("Search and VBEM", 100 * len(tasks), progress) as bar:
+
+            def report(done: int, share: float) -> None:
+                bar.update(int(100 * (done + share)) - bar.n)
+
+            with single_threaded():
+                results = [
+                    _search_task(network, settings, task, partial(report, done))
+                    for done, task in enumerate(tasks)
+                ]
+    else:
+        work = partial(_search_task, network, settings)
+        results = run_tasks(work, tasks, n_jobs=n_jobs, label="Search and VBEM", progress=progress)
+    fits = []
+    for position, family in enumerate(families):
+        restarts = results[position * n_init : (position + 1) * n_init]
+        for spec, runs in zip(family, zip(*restarts, strict=True), strict=True):
+            best = max(runs, key=partial(merit, spec))
+            fits.append(make_fit(network, spec, best, settings, "search", seed))
+    return fits
+
+
+def _search_task(
+    network: Network,
+    settings: Settings,
+    task: tuple[Family, Sequence[int]],
+    report: Callable[[float], None] = lambda share: None,
+) -> list[Run]:
+    return from_search(network, task[0], settings, task[1], report)
+
+
+def fit_by_kmeans(
+    network: Network,
+    families: Sequence[Family],
+    settings: Settings,
+    n_init: int,
+    seed: int,
+    n_jobs: int,
+    progress: bool,
+) -> list[Fit]:
+    """The best of `n_init` k-means starts for each model, in the order given."""
+    fits = []
+    for spec in (spec for family in families for spec in family):
+        work, seeds = (
+            partial(from_kmeans, network, spec, settings),
+            [(seed, k) for k in range(n_init)],
+        )
+        label = f"k-means starts, Q = {spec.n_classes}"
+        runs = run_tasks(work, seeds, n_jobs=n_jobs, label=label, progress=progress)
+        best = max(runs, key=lambda result: result.bound)
+        fits.append(make_fit(network, spec, best, settings, "kmeans", seed))
+    return fits

@@ -1,0 +1,61 @@
+"""One restart of each kind: its starts, and VBEM from them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from osbm.model import Specification
+from osbm.network import Network
+from osbm.vbem.engine import Run, Settings, run
+from osbm.vbem.factors import Gaussian
+from osbm.vbem.kmeans import kmeans_labels
+from osbm.vbem.search import search
+from osbm.vbem.search.candidate import Candidate, orientation_cost
+
+WITHIN_REACH = 3.0
+"""VBEM also finishes the runners-up of the search that are within this many nats of its best."""
+
+
+def merit(spec: Specification, result: Run) -> float:
+    """The bound, less the search's preference for the smaller of a class and its complement."""
+    return result.bound - orientation_cost(spec, result.tau.mean(axis=0))
+
+
+def from_search(
+    network: Network,
+    specs: Sequence[Specification],
+    settings: Settings,
+    seed: Sequence[int],
+    report: Callable[[float], None],
+) -> list[Run]:
+    """For each of `specs`, the best run from the optima of one search."""
+    found = search(network, specs, seed, report=lambda share: report(0.8 * share))
+    runs = []
+    for spec in specs:
+        candidates = found[spec.n_classes]
+        close = [c for c in candidates if c.score > candidates[0].score - WITHIN_REACH]
+        finished = [_finish(network, c, settings) for c in close[: 1 if settings.tied else None]]
+        runs.append(max(finished, key=lambda result: merit(spec, result)))
+        report(0.8 + 0.2 * len(runs) / len(specs))
+    return runs
+
+
+def _finish(network: Network, candidate: Candidate, settings: Settings) -> Run:
+    spec = candidate.spec
+    # Classes that the model does not tell apart go from the largest to the smallest.
+    order = np.empty(spec.n_classes, dtype=int)
+    order[np.argsort(spec.class_kinds, kind="stable")] = np.lexsort(
+        (-candidate.members, spec.class_kinds)
+    )
+    full = np.append(order, spec.n_classes)
+    theta = spec.to_theta(candidate.W[np.ix_(full, full)])
+    guess = Gaussian(theta, np.zeros((len(theta),) * 2))
+    return run(network, spec, candidate.Z[:, order].astype(float), settings, guess=guess)
+
+
+def from_kmeans(
+    network: Network, spec: Specification, settings: Settings, seed: Sequence[int]
+) -> Run:
+    """The paper's restart. Tied ξ cannot follow τ far, so there W is fitted to the start first."""
+    labels = kmeans_labels(network, spec.n_classes, seed)
+    return run(network, spec, np.eye(spec.n_classes)[labels], settings, settle=settings.tied)

@@ -1,0 +1,66 @@
+"""Hard memberships with their fitted W and their score."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats, Ints
+from osbm.model import Specification
+from osbm.vbem.factors import Gamma
+from osbm.vbem.graph import Graph
+from osbm.vbem.laplace import Counts, Mode, approximate_bound, count, find_mode
+from osbm.vbem.patterns import encode
+
+MAJORITY_COST = 20.0
+"""Nats by which a class of all vertices would have to beat its complement to be preferred."""
+
+
+def orientation_cost(spec: Specification, shares: Floats) -> float:
+    """A class and its complement give the same likelihood, and the smaller is easier to read."""
+    excess = np.maximum(2 * shares - 1, 0) * spec.complementable
+    return MAJORITY_COST * float(excess @ excess)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    spec: Specification
+    counts: Counts
+    mode: Mode
+
+    @cached_property
+    def Z(self) -> Bools:
+        return (self.counts.rows[:, :-1] > 0)[self.counts.group]
+
+    @cached_property
+    def members(self) -> Floats:
+        """The size of each class."""
+        return self.counts.sizes @ self.counts.rows[:, :-1]
+
+    @cached_property
+    def W(self) -> Floats:
+        return self.spec.to_matrix(self.mode.theta)
+
+    @cached_property
+    def score(self) -> float:
+        """What the search maximises: nearly the IL_osbm that VBEM will reach from here."""
+        cost = orientation_cost(self.spec, self.members / len(self.counts.group))
+        return approximate_bound(self.spec, self.counts, self.mode) - cost
+
+
+def fit_codes(
+    graph: Graph, spec: Specification, codes: Ints, theta: Floats, beta: Gamma, tol: float
+) -> Candidate:
+    counts = count(graph, spec, codes)
+    return Candidate(spec, counts, find_mode(spec, counts, theta, beta, tol))
+
+
+def derive(graph: Graph, spec: Specification, parent: Candidate, Z: Bools) -> Candidate:
+    """Fit new memberships, starting from the W that best mimics the parent's logits."""
+    counts = count(graph, spec, encode(Z))
+    old, new = parent.counts.rows[parent.counts.group], counts.rows[counts.group]
+    T = np.linalg.solve(new.T @ new + np.diag([1e-2] * spec.n_classes + [0]), new.T @ old)
+    shape = spec.prior.a + spec.n_parameters / 2
+    beta = Gamma(shape, shape / parent.mode.beta.mean)
+    theta = spec.to_theta(T @ parent.W @ T.T)
+    return Candidate(spec, counts, find_mode(spec, counts, theta, beta, tol=2.0))

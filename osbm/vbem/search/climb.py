@@ -1,0 +1,83 @@
+"""From proposed memberships to the nearest optimum."""
+
+from itertools import combinations
+
+import numpy as np
+
+from osbm.arrays import Floats
+from osbm.model import complement_matrix
+from osbm.vbem.flips import sweep
+from osbm.vbem.graph import Graph
+from osbm.vbem.search.candidate import Candidate, derive, fit_codes, orientation_cost
+
+MAX_SWEEPS = 30
+HOPE = 4.0
+"""A climb is given up when this many more sweeps like the last would not reach the bar."""
+MARGIN = 15.0
+"""Nats that the order and orientation of the classes may still bring."""
+
+
+def climb(
+    graph: Graph,
+    start: Candidate,
+    temperatures: tuple[float, ...],
+    bar: float,
+    rng: np.random.Generator,
+) -> Candidate:
+    """Alternate sweeps over the vertices with fits of W: random sweeps first, then greedy ones."""
+    present, spec, n = best_order(graph, start), start.spec, graph.n_vertices
+    for step in range(len(temperatures) + MAX_SWEEPS):
+        temperature = temperatures[step] if step < len(temperatures) else 0.0
+        mode = present.mode
+        moved = sweep(graph, spec, present.counts, mode.theta, temperature, rng.random(n))
+        if moved.n_moved:
+            present = fit_codes(graph, spec, moved.codes, mode.theta, mode.beta, tol=2.0)
+        if temperature == 0:
+            gain = max(present.mode.height - mode.height, 0)
+            if moved.n_moved <= n // 2000 or (step >= 2 and gain < 0.01):
+                break
+            if step >= 2 and present.score + HOPE * gain + MARGIN < bar:
+                return present
+    if present.score + MARGIN < bar:
+        return present
+    present = best_order(graph, present)
+    flipped = _best_orientation(present)
+    T = complement_matrix(flipped)
+    codes = present.counts.codes ^ int(flipped @ (1 << np.arange(spec.n_classes)))
+    theta = spec.to_theta(T.T @ present.W @ T)
+    return fit_codes(graph, spec, codes, theta, present.mode.beta, tol=0.01)
+
+
+def _best_orientation(candidate: Candidate) -> np.ndarray:
+    """Which classes to complement. The likelihood stays, so the prior alone decides."""
+    spec, n, beta = candidate.spec, len(candidate.counts.group), candidate.mode.beta
+    offset = candidate.mode.theta - spec.prior_mean
+    floor = max(beta.rate - offset @ offset / 2, spec.prior.b)
+
+    def value(flipped: Floats) -> float:
+        T, members = complement_matrix(flipped), np.abs(n * flipped - candidate.members)
+        offset = spec.to_theta(T.T @ candidate.W @ T) - spec.prior_mean
+        prior = spec.log_prior_memberships(members, n)
+        prior -= beta.shape * np.log(floor + offset @ offset / 2)
+        return prior - orientation_cost(spec, members / n)
+
+    flipped = (candidate.members > n / 2) & spec.complementable
+    best = value(flipped)
+    for q in np.flatnonzero(spec.complementable):
+        trial = flipped ^ (np.arange(spec.n_classes) == q)
+        if (trial_value := value(trial)) > best:
+            flipped, best = trial, trial_value
+    return flipped if best > value(np.zeros_like(flipped)) else np.zeros_like(flipped)
+
+
+def best_order(graph: Graph, candidate: Candidate) -> Candidate:
+    """Swap classes that a mask or a prior mean tells apart, where the score gains by it."""
+    spec, kinds = candidate.spec, candidate.spec.class_kinds
+    if not kinds.any():
+        return candidate
+    for q, other in combinations(range(spec.n_classes), 2):
+        if kinds[q] != kinds[other]:
+            Z = candidate.Z.copy()
+            Z[:, [q, other]] = Z[:, [other, q]]
+            candidate = max(candidate, derive(graph, spec, candidate, Z), key=lambda c: c.score)
+    return candidate

@@ -1,0 +1,104 @@
+"""New classes from what a fit leaves unexplained. No N×N array is formed."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from osbm.arrays import Bools, Floats
+from osbm.network import Network
+from osbm.vbem.laplace import pattern_logits
+from osbm.vbem.search.candidate import Candidate
+
+POWER_STEPS = 8
+
+
+class Residual:
+    """R = (X − p) / sd(X), applied as a sparse matrix less a matrix of constant blocks."""
+
+    def __init__(
+        self, network: Network, candidate: Candidate, rank: int, rng: np.random.Generator
+    ) -> None:
+        self._network, self._rank, self._rng = network, rank, rng
+        self._group = group = candidate.counts.group
+        p = special.expit(pattern_logits(candidate.spec, candidate.counts, candidate.mode.theta))
+        # Without the density as a floor, a few very unlikely edges would take every direction.
+        density = (network.n_edges + 1) / (network.n_pairs + 2)
+        weight = (p * (1 - p) + density * (1 - density) / 2) ** -0.5
+        X = network.adjacency
+        block = np.repeat(group, np.diff(X.indptr)), group[X.indices]
+        self._p = p[block]
+        self._edges = sparse.csr_array((weight[block], X.indices, X.indptr), X.shape)
+        self._expected = p * weight
+
+    @cached_property
+    def directions(self) -> Floats:
+        """N×rank, orthonormal: the leading eigenvectors of RRᵀ + RᵀR, of either sign in R."""
+        group, edges, expected = self._group, self._edges, self._expected
+        n, reverse = len(group), edges.T
+        members = sparse.csr_array((np.ones(n), (group, np.arange(n))))
+        # Hubs would otherwise draw the directions to themselves.
+        load = edges.power(2)
+        load = load.sum(axis=0) + load.sum(axis=1)
+        scale = (1 / (load + load.mean() + 1e-9))[:, None]
+
+        def times(v: Floats, transposed: bool) -> Floats:
+            E, B = (reverse, expected.T) if transposed else (edges, expected)
+            return E @ v - (B @ (members @ v))[group]
+
+        basis, root = self._rng.normal(size=(n, min(self._rank, n))), np.sqrt(scale)
+        for _ in range(POWER_STEPS):
+            v = root * basis
+            image = times(scale * times(v, True), False)
+            if self._network.directed:
+                image += times(scale * times(v, False), True)
+            basis = np.linalg.qr(root * image)[0]
+        return basis
+
+    def spectral_class(self) -> Bools:
+        """The vertices that stand out in one skewed direction."""
+        U, rng = self.directions, self._rng
+        v = U @ rng.normal(size=U.shape[1])
+        for _ in range(rng.choice([0, 3, 8])):
+            v = U @ (U.T @ np.maximum(v, 0) ** 2)
+            v /= np.abs(v).max() + 1e-300
+        return _upper_cluster(v)
+
+    def spectral_classes(self, n_classes: int) -> Bools:
+        """N×Q: all classes at once, from the rotation of the directions with the most skew."""
+        U = self.directions
+        rotation = self._rng.normal(size=(U.shape[1], n_classes))
+        for _ in range(25):
+            left, _, right = np.linalg.svd(rotation, full_matrices=False)
+            V = U @ (left @ right)
+            rotation = U.T @ V**2
+        return np.column_stack([_upper_cluster(v) for v in V.T])
+
+    @cached_property
+    def _surprise(self) -> tuple[sparse.csr_array, Floats]:
+        """How unlikely each edge is, regardless of direction, and the vertices' running share."""
+        X = self._network.adjacency
+        matrix = sparse.csr_array((-np.log(self._p + 1e-12), X.indices, X.indptr), X.shape)
+        matrix = sparse.csr_array(matrix + matrix.T) if self._network.directed else matrix
+        per_edge = matrix.power(3).sum(axis=1) ** 2 / (matrix.sum(axis=1) + 1) + 1e-9
+        return matrix, np.cumsum(per_edge) / per_edge.sum()
+
+    def neighbourhood(self) -> Bools:
+        """A badly explained vertex with its least expected neighbours, or those alone."""
+        (matrix, shares), rng = self._surprise, self._rng
+        i = min(int(shares.searchsorted(rng.random())), len(shares) - 1)
+        row = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        values = matrix.data[row]
+        chosen = np.zeros(len(shares), dtype=bool)
+        chosen[matrix.indices[row][values >= rng.uniform(0.1, 0.6) * values.max(initial=0)]] = True
+        chosen[i] = rng.random() < 0.8
+        return chosen
+
+
+def _upper_cluster(v: Floats) -> Bools:
+    """Two-means in one dimension."""
+    chosen = v > v.mean() + v.std() / 2
+    for _ in range(3):
+        if chosen.any() and not chosen.all():
+            chosen = v > (v[chosen].mean() + v[~chosen].mean()) / 2
+    return chosen
