@@ -18,6 +18,11 @@ _ENDS = (
 )
 _WEAK_ENDS = "i:j u:v"
 _NOUNS = "node|vertex|vertice|id|name|label|user|actor|person|author|character|gene|protein"
+_ROLES = (
+    "friend|student|respondent|nominator|nominee|partner|member|contact|neighbou?r|advis[eo]r|"
+    "advisee|manager|employee|boss|mentor|mentee|blog|page|link|site|url|first|second|left|right|"
+    "predator|country|city|company|item|product|subject|object|who|whom|linked|cited"
+)
 _NUMBERED = re.compile(
     rf"(?:(?:{_NOUNS}|interactor|member|student|country|item|var)+|v|x)(?:(\d)|([abij]))"
 )
@@ -65,14 +70,26 @@ def is_weight_heading(label: Hashable) -> bool:
     return _WEIGHT.fullmatch(plain(label)) is not None
 
 
-def choose_roles(labels: Sequence[Hashable], numeric: Sequence[bool], columns: Any) -> Roles:
-    """The user's `columns`, else what the headings say, else the usual order."""
+def is_heading(label: str) -> bool:
+    """Whether a cell is a word that heads columns and seldom names a vertex."""
+    word = plain(label)
+    is_end = word in re.split("[ :]", _ENDS) or re.fullmatch(rf"(?:{_NOUNS}|{_ROLES})+s?", word)
+    return bool(is_end)
+
+
+def choose_roles(
+    labels: Sequence[Hashable], numeric: Sequence[bool], seen: Sequence[set[str]], columns: Any
+) -> Roles:
+    """The user's `columns`, else what the headings say, else the usual order.
+
+    `seen` has the values in the first rows of each column.
+    """
     words = [plain(label) for label in labels]
     kind = words.index("type") if "type" in words else None
     if columns is not None:
         source, target, *weight = _chosen(labels, columns)
         return Roles(source, target, weight[0] if weight else None, kind)
-    ends = named_ends(labels) or _first_two(labels, numeric)
+    ends = named_ends(labels) or _first_two(labels, numeric, seen)
     others = [index for index in range(len(labels)) if index not in ends]
     weights = [index for index in others if words[index] == "weight"]
     weights += [index for index in others if numeric[index] and is_weight_heading(labels[index])]
@@ -93,19 +110,25 @@ def choose_roles(labels: Sequence[Hashable], numeric: Sequence[bool], columns: A
     return Roles(*ends, unknown[0] if unknown else None, kind)
 
 
-def _first_two(labels: Sequence[Hashable], numeric: Sequence[bool]) -> tuple[int, int]:
+def _first_two(
+    labels: Sequence[Hashable], numeric: Sequence[bool], seen: Sequence[set[str]]
+) -> tuple[int, int]:
     """The first two columns, where nothing suggests that the ends stand elsewhere."""
-    rest = range(2, len(labels))
-    explained = [
-        is_weight_heading(labels[i]) or bool(_NOT_WEIGHT.fullmatch(plain(labels[i]))) for i in rest
-    ]
     if len(labels) < 2:
         raise InputError("An edge list needs two columns: the two ends of each edge.")
-    if len(labels) == 2 or all(explained):
+    unexplained = [i for i in range(2, len(labels)) if not _is_attribute(labels[i])]
+    if not unexplained:
         return 0, 1
-    numbers_follow = all(known or numeric[i] for i, known in zip(rest, explained, strict=True))
-    leads_with_other = _NOT_WEIGHT.fullmatch(plain(labels[0])) or is_weight_heading(labels[0])
-    if numeric[0] == numeric[1] and (numbers_follow or numeric[0]) and not leads_with_other:
+
+    def overlap(i: int, j: int) -> float:
+        return len(seen[i] & seen[j]) / max(1, len(seen[i] | seen[j]))
+
+    texts = [i for i in unexplained if not numeric[i]]
+    linked = overlap(0, 1) > 0 and not any(overlap(i, j) for i in (0, 1) for j in texts)
+    alike = numeric[0] == numeric[1] and (numeric[0] or not texts)
+    # A time or a row number in front: the ends are then the second and third columns.
+    shifted = len(seen[2]) > 3 and overlap(1, 2) > max(0.3, 2 * overlap(0, 1))
+    if (linked or alike) and not shifted and not _is_attribute(labels[0]):
         return 0, 1
     raise InputError(
         f"It is not clear which of the columns {_listing(labels)} hold the two ends of an edge. "
@@ -114,14 +137,23 @@ def _first_two(labels: Sequence[Hashable], numeric: Sequence[bool]) -> tuple[int
     )
 
 
-def _chosen(labels: Sequence[Hashable], columns: Any) -> list[int]:
+def _is_attribute(label: Hashable) -> bool:
+    return is_weight_heading(label) or _NOT_WEIGHT.fullmatch(plain(label)) is not None
+
+
+def column_list(columns: Any) -> list[Any]:
+    """The argument `columns` as a list of two or three."""
     wanted = columns.split(",") if isinstance(columns, str) else columns
     if not hasattr(wanted, "__len__") or len(wanted) not in (2, 3):
         raise InputError(
             "columns must be the source, the target and perhaps the weight, as in "
             f"{option('columns', ('from', 'to'))}, not {columns!r}."
         )
-    positions = [_position(labels, column) for column in wanted]
+    return list(wanted)
+
+
+def _chosen(labels: Sequence[Hashable], columns: Any) -> list[int]:
+    positions = [_position(labels, column) for column in column_list(columns)]
     if len(set(positions)) < len(positions):
         raise InputError(f"columns names one column twice: {columns!r}.")
     return positions

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,24 @@ from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
 from osbm.io.ties import Ties, option
 from osbm.network import check_size
+
+_IF_A_LIST = f"If it is an edge list, pass {option('layout', 'edges')}."
+
+
+def numbers_are_matrix(values: Floats, *, headed_as_list: bool) -> bool:
+    """Whether two or three columns of numbers are a matrix. An error if a list would do too."""
+    n_rows, n_columns = values.shape
+    square, known = n_rows == n_columns, np.nan_to_num(values)
+    if np.isin(known, (0, 1)).all():
+        return square or (n_rows + n_columns > 4 and not headed_as_list)
+    if not square or headed_as_list or (known < 0).any():
+        return False
+    if known.diagonal().any():
+        raise InputError(
+            f"This {n_rows}×{n_rows} table could be a matrix or an edge list. "
+            f"Pass {option('layout', 'matrix')} or {option('layout', 'edges')}."
+        )
+    return True
 
 
 def check_square(shape: tuple[int, ...], advice: str = "") -> None:
@@ -29,7 +48,7 @@ def matrix_ties(matrix: Any, names: Sequence[Hashable] | None = None) -> Ties:
     if not sparse.issparse(matrix):
         matrix = _numeric(matrix)
     is_list = matrix.ndim == 2 and matrix.shape[1] in (2, 3)
-    check_square(matrix.shape, "Pass an edge list as a pandas DataFrame." if is_list else "")
+    check_square(matrix.shape, _IF_A_LIST if is_list else "")
     if matrix.dtype.kind == "c":
         raise InputError("An adjacency matrix must hold real numbers, not complex ones.")
     if sparse.issparse(matrix):
@@ -39,7 +58,7 @@ def matrix_ties(matrix: Any, names: Sequence[Hashable] | None = None) -> Ties:
         pairs = np.argwhere(matrix)
         weights = matrix[pairs[:, 0], pairs[:, 1]]
     labels = range(matrix.shape[0]) if names is None else names
-    return _read_triangles(Ties(labels, pairs, weights.astype(float), "directed unless symmetric"))
+    return read_triangles(Ties(labels, pairs, weights.astype(float), "directed unless symmetric"))
 
 
 def _numeric(matrix: Any) -> Any:
@@ -52,12 +71,11 @@ def _numeric(matrix: Any) -> Any:
         return np.where(pd.isna(array), np.nan, array.astype(object)).astype(float)
     except (TypeError, ValueError):
         raise InputError(
-            "An adjacency matrix must hold numbers, in rows of equal length. "
-            "Pass an edge list as a pandas DataFrame."
+            f"An adjacency matrix must hold numbers, in rows of equal length. {_IF_A_LIST}"
         ) from None
 
 
-def _read_triangles(ties: Ties) -> Ties:
+def read_triangles(ties: Ties) -> Ties:
     """Recognise an undirected network of which one triangle was filled in."""
     assert ties.weights is not None
     size, weights = len(ties.names), ties.weights
@@ -65,7 +83,7 @@ def _read_triangles(ties: Ties) -> Ties:
     side = np.sign(ties.pairs[:, 0] - ties.pairs[:, 1])
     for empty in (side > 0, side < 0):
         if size > 2 and np.isnan(weights[empty]).sum() == half:
-            return Ties(ties.names, ties.pairs[~empty], weights[~empty], "undirected")
+            return replace(ties, weights=np.where(empty, 0, weights), direction="undirected")
     if len(np.unique(side[(weights > 0) & (side != 0)])) == 1 and size > 2:
         ties.remarks.append(
             f"all edges lie in one triangle of the matrix, which needs {option('directed', False)} "

@@ -1,17 +1,18 @@
 """Networks that are already in memory: DataFrames, and NetworkX and igraph graphs."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from osbm.arrays import Bools, Floats
+from osbm.arrays import Floats
 from osbm.checks import InputError
 from osbm.io.columns import choose_roles, named_ends
-from osbm.io.matrices import check_square, column_order, matrix_ties
-from osbm.io.ties import Ties, option, stated
+from osbm.io.matrices import check_square, column_order, matrix_ties, numbers_are_matrix
+from osbm.io.ties import Ties, apply_types, note_unobserved, stated
 
 
 def networkx_ties(graph: Any) -> Ties:
@@ -37,6 +38,19 @@ def _attribute_weights(values: Iterable[Any]) -> Floats:
         return np.array([1.0 if value is None else float(value) for value in values])
     except (TypeError, ValueError) as error:
         raise InputError(f"The edges' weights must be numbers: {error}.") from None
+
+
+def array_ties(array: Any, layout: str | None, columns: Any) -> Ties:
+    """A dense or sparse matrix, or the rows of an edge list if the caller says so."""
+    if sparse.issparse(array) or (layout in (None, "matrix") and columns is None):
+        return matrix_ties(array)
+    try:
+        frame = pd.DataFrame(array)
+    except ValueError:
+        raise InputError("An edge list must have one row for each edge.") from None
+    if isinstance(frame.columns, pd.RangeIndex):
+        frame.columns += 1
+    return frame_ties(frame, layout, columns)
 
 
 def frame_ties(frame: pd.DataFrame, layout: str | None, columns: Any) -> Ties:
@@ -69,18 +83,10 @@ def _is_matrix(frame: pd.DataFrame) -> bool:
         return False
     if not all(_holds_numbers(column) for _, column in frame.items()):
         return False
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    binary = np.isin(np.nan_to_num(values), (0, 1)).all()
-    if frame.shape[1] > 3 or (binary and (square or len(frame) > 2)):
+    if frame.shape[1] > 3:
         return True
-    if square and np.nan_to_num(values.diagonal()).any():
-        if named_ends(list(frame.columns)):
-            return False
-        raise InputError(
-            f"This {len(frame)}×{len(frame)} table could be a matrix or an edge list. "
-            f"Pass {option('layout', 'matrix')} or {option('layout', 'edges')} to read_network."
-        )
-    return square
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    return numbers_are_matrix(values, headed_as_list=named_ends(list(frame.columns)) is not None)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -108,7 +114,8 @@ def _edge_frame(frame: pd.DataFrame, columns: Any) -> Ties:
     if columns is None and frame.shape[1] > 2 and frame.columns[0] == "Unnamed: 0":
         frame = frame.iloc[:, 1:]
     numeric = [_holds_numbers(column) for _, column in frame.items()]
-    roles = choose_roles(frame.columns.tolist(), numeric, columns)
+    seen = [set(map(str, column)) for _, column in frame.head(2000).items()]
+    roles = choose_roles(frame.columns.tolist(), numeric, seen, columns)
     ends = frame.iloc[:, [roles.source, roles.target]].to_numpy(dtype=object)
     codes, names = pd.factorize(ends.ravel())
     pairs = codes.reshape(-1, 2)
@@ -121,17 +128,8 @@ def _edge_frame(frame: pd.DataFrame, columns: Any) -> Ties:
     if roles.weight is not None:
         weights = frame.iloc[:, roles.weight]
         ties.weights = _attribute_weights(weights.astype(object).where(weights.notna(), np.nan))
+        note_unobserved(ties)
     if roles.direction is not None:
         kinds, words = pd.factorize(frame.iloc[:, roles.direction], use_na_sentinel=False)
         apply_types(ties, kinds, [str(word) for word in words])
     return ties
-
-
-def apply_types(ties: Ties, codes: Any, words: Sequence[str]) -> None:
-    """Take the direction from Gephi's Type column. Any other use of that heading is ignored."""
-    kinds = {int(code): words[code].strip().lower() for code in np.unique(codes)}
-    found = set(kinds.values()) - {"", "nan"}
-    if found and found <= {"directed", "undirected", "mutual"}:
-        two_way = [code for code, kind in kinds.items() if kind in ("undirected", "mutual")]
-        mutual: Bools = np.isin(codes, two_way)
-        ties.direction, ties.mutual = stated("directed" in found), mutual

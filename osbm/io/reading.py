@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from osbm.checks import InputError, one_of
+from osbm.io.files import read_file
 from osbm.io.matrices import matrix_ties
-from osbm.io.objects import frame_ties, igraph_ties, networkx_ties
-from osbm.io.ties import Ties, to_network
+from osbm.io.objects import array_ties, frame_ties, igraph_ties, networkx_ties
+from osbm.io.ties import Ties, option, to_network
 from osbm.network import Network
 
 LAYOUTS = ("edges", "matrix", "neighbours")
@@ -24,16 +25,26 @@ def read_network(
     layout: str | None = None,
     columns: str | Sequence[str | int] | None = None,
 ) -> Network:
-    """A `Network` from a file, a matrix, a DataFrame, or a NetworkX or igraph graph."""
+    """A `Network` from a file, a matrix, a DataFrame, or a NetworkX or igraph graph.
+
+    `directed` overrides what the format says and what the edges suggest. A table is recognised
+    as an edge list or a matrix; where it could be either, `layout` settles it: "edges",
+    "matrix", or "neighbours" for rows that list a vertex and then its neighbours. `columns` are
+    an edge list's source, target and perhaps weight, by heading or counted from 1.
+
+    Repeated edges are merged, loops dropped and positive weights made 1, with one notice.
+    """
     if directed is not None and not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed must be True, False or None, not {directed!r}.")
     directed = None if directed is None else bool(directed)
     if layout is not None:
         one_of("layout", layout, LAYOUTS)
+    if columns is not None and layout not in (None, "edges"):
+        raise InputError(f"columns (--columns) is for edge lists, not {option('layout', layout)}.")
     if isinstance(source, Network):
         return _redirected(source, directed)
     if isinstance(source, str | os.PathLike):
-        raise InputError("Files cannot be read yet.")
+        return read_file(source, directed, layout, columns)
     return to_network(_object_ties(source, layout, columns), directed)
 
 
@@ -63,6 +74,4 @@ def _object_ties(source: Any, layout: str | None, columns: Any) -> Ties:
             "A network must be a path, a NumPy or SciPy matrix, a DataFrame, a NetworkX or igraph "
             f"graph or a Network, not {type(source).__name__}."
         )
-    if layout == "edges" or columns is not None:
-        return frame_ties(pd.DataFrame(source), "edges", columns)
-    return matrix_ties(source)
+    return array_ties(source, layout, columns)
