@@ -73,7 +73,8 @@ def fit(
     if isinstance(init, str):
         (result,) = _fit_all(data, [[spec]], settings, init, n_init, seed, n_jobs, progress)
     else:
-        result = fit_from(data, spec, _given_start(init, data, spec.n_classes), settings, seed)
+        start = given_memberships(init, data, spec.n_classes, "'search', 'kmeans'")
+        result = fit_from(data, spec, start, settings, seed)
     _warn_about([result], max_iter)
     return result
 
@@ -180,11 +181,12 @@ def _fit_all(
     return method(network, families, settings, count, seed, n_jobs, progress)
 
 
-def _given_start(init: Any, network: Network, n_classes: int) -> Floats:
+def given_memberships(init: Any, network: Network, n_classes: int, others: str) -> Floats:
+    """`init` as an N×Q array of probabilities. `others` names what else it could have been."""
     if hasattr(init, "reindex") and init.index.is_unique and set(init.index) == set(network.names):
         init = init.loc[list(network.names)]
     shape = (network.n_vertices, n_classes)
-    rule = f"init must be 'search', 'kmeans' or a {shape[0]}×{shape[1]} array (vertices × classes)"
+    rule = f"init must be {others} or a {shape[0]}×{shape[1]} array (vertices × classes)"
     try:
         tau = np.array(init, dtype=float)
     except (TypeError, ValueError):
