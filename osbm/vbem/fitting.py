@@ -7,7 +7,7 @@ from osbm.arrays import Floats
 from osbm.io.versions import versions
 from osbm.model import Specification
 from osbm.network import Network
-from osbm.parallel import run_tasks, single_threaded
+from osbm.parallel import is_serial, run_tasks, single_threaded
 from osbm.progress import progress_bar
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
@@ -47,7 +47,7 @@ def fit_by_search(
 ) -> list[Fit]:
     """The best of `n_init` searches for each model, in the order given."""
     tasks = [(family, (seed, 0, k)) for family in families for k in range(n_init)]
-    if len(tasks) == 1 or n_jobs == 1:
+    if is_serial(n_jobs) or len(tasks) == 1:
         with progress_bar("Search and VBEM", 100 * len(tasks), progress) as bar:
 
             def report(done: int, share: float) -> None:
