@@ -1,0 +1,54 @@
+"""A few vertices whose memberships tell which relabelling of Z* a draw could be."""
+
+import numpy as np
+
+from osbm.arrays import Bools, Ints
+from osbm.model import Specification
+
+
+def choose_anchors(spec: Specification, target: Ints, agrees: Bools) -> list[int]:
+    """Vertices on which the classes of `target` differ as they do on all vertices.
+
+    `agrees` is draws × N: where a draw has the target's row. Rows that are often met come first.
+    """
+    anchors = [int(agrees.mean(axis=0).argmax())]
+    while True:
+        keys = column_keys(spec, target[anchors])
+        rows = _canonical(spec, target, target[anchors[0]])
+        alike = keys[:, None] == keys
+        separates = ((rows[:, :, None] != rows[:, None, :]) & alike).any(axis=(1, 2))
+        if not separates.any():
+            return anchors
+        often = agrees[agrees[:, anchors].all(axis=1)].mean(axis=0)
+        anchors.append(int(np.where(separates, often, -1).argmax()))
+
+
+def column_keys(spec: Specification, rows: Ints, up_to_complement: bool = True) -> Ints:
+    """A number for each class in `rows` (...×anchors×Q), equal for classes that look the same."""
+    bits = _canonical(spec, rows, rows[..., :1, :]) if up_to_complement else rows
+    n_anchors = rows.shape[-2]
+    return (1 << np.arange(n_anchors)) @ bits + (spec.class_kinds << n_anchors)
+
+
+def matches(
+    spec: Specification, Z: Ints, target: Ints, anchors: list[int], up_to_complement: bool = True
+) -> Bools:
+    """Whether each draw is a relabelling of `target` on the anchors."""
+    found, wanted = (
+        np.sort(column_keys(spec, values[..., anchors, :], up_to_complement))
+        for values in (Z, target)
+    )
+    return (found == wanted).all(axis=-1)
+
+
+def relabel(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Ints:
+    """For each matching draw (the first axis), the relabelling of `target` that it agrees with."""
+    ranks = column_keys(spec, Z[:, anchors]).argsort().argsort()
+    columns = column_keys(spec, target[anchors]).argsort()[ranks]
+    ordered = _canonical(spec, target, target[anchors[0]]).T[columns].mT
+    return _canonical(spec, ordered, Z[:, anchors[0], None])
+
+
+def _canonical(spec: Specification, Z: Ints, first_row: Ints) -> Ints:
+    """Z with the classes complemented that `first_row` belongs to, where they can be."""
+    return Z ^ (first_row & spec.complementable)

@@ -1,0 +1,85 @@
+"""Running the fast kernel: in float64, in short stretches that share one compiled program."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.infer import MCMC
+
+from osbm.arrays import Floats, Ints
+from osbm.mcmc.draws import Draws
+from osbm.mcmc.kernel import PatternGibbs, State, initial_state
+from osbm.mcmc.problem import Problem
+from osbm.model import Specification
+
+
+def stretch_length(problem: Problem) -> int:
+    """The scans in one call: enough to hide its cost, few enough for progress and Ctrl-C."""
+    return 25 if problem.n_vertices <= 500 else 5
+
+
+@jax.jit
+def _stretch(problem: Problem, state: State) -> tuple[State, dict[str, Any]]:
+    # MCMC compiles anew for each instance, unless it is itself inside a compiled function.
+    length = stretch_length(problem)
+    mcmc = MCMC(PatternGibbs(), num_warmup=0, num_samples=length, progress_bar=False)
+    mcmc.post_warmup_state = state
+    mcmc.run(state.rng_key, problem)
+    likelihood = mcmc.get_extra_fields()["log_likelihood"]
+    return mcmc.last_state, {**mcmc.get_samples(), "log_likelihood": likelihood}
+
+
+def new_key(rng: np.random.Generator) -> Any:
+    """A raw JAX key, made without compiling anything."""
+    return rng.integers(2**32, size=2, dtype=np.uint32)
+
+
+def start_chains(starts: Sequence[Ints], n_warmup: int, rng: np.random.Generator) -> list[State]:
+    """One chain at each N×Q array of memberships."""
+    return [initial_state(Z, n_warmup, new_key(rng)) for Z in starts]
+
+
+def restart(
+    spec: Specification, Z: Ints, W: Floats, step_size: float, rng: np.random.Generator
+) -> State:
+    """A chain that goes on from (Z, W), and does not adapt."""
+    theta = np.pad(spec.to_theta(W), (0, W.size - spec.n_parameters))
+    state = initial_state(Z, 0, new_key(rng))
+    sites = {**state.z, "theta": theta}
+    return state._replace(z=sites, step_size=np.float64(step_size), i=np.int64(1))
+
+
+def advance(
+    problem: Problem,
+    spec: Specification,
+    states: Sequence[State],
+    n_draws: int,
+    *,
+    discard: int = 0,
+    tick: Callable[[int], Any] = int,
+) -> tuple[list[State], Draws]:
+    """Run each chain for `discard` scans, then keep `n_draws`. `tick` is told of scans done."""
+    shape, length = (len(states), n_draws), stretch_length(problem)
+    Q = spec.n_classes
+    kept = {
+        "Z": np.empty((*shape, problem.n_vertices, Q), dtype=np.int8),
+        "theta": np.empty((*shape, (Q + 1) ** 2)),
+        "alpha": np.empty((*shape, Q)),
+        "beta": np.empty(shape),
+        "log_likelihood": np.empty(shape),
+    }
+    ends = []
+    with jax.enable_x64(True):
+        on_device = jax.device_put(problem)
+        for chain, state in enumerate(states):
+            for first in range(-discard, n_draws, length):
+                state, stretch = jax.device_get(_stretch(on_device, state))
+                low, high = max(first, 0), min(first + length, n_draws)
+                if high > low:
+                    for name, values in stretch.items():
+                        kept[name][chain, low:high] = values[low - first : high - first]
+                tick(high - first)
+            ends.append(state)
+    W = spec.to_matrix(kept.pop("theta"))
+    return ends, Draws(W=W, **kept)

@@ -1,0 +1,128 @@
+"""Whether the chains can be trusted: R-hat, effective sample sizes and modes, also in words."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from osbm.arrays import Floats, Ints
+from osbm.mcmc.arviz_compat import ess, rhat
+from osbm.mcmc.draws import Draws
+from osbm.model import Specification, pair_logits
+from osbm.network import Network
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+MAX_OVERLAP = 0.05
+"""Two chains are in different modes if one score separates all but this share of their draws."""
+N_WATCHED = 32
+"""How many pairs, and how many memberships, are watched."""
+INVARIANTS = ["log_likelihood", "beta", "edge probabilities"]
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """The convergence checks of one run."""
+
+    table: pd.DataFrame
+    """r_hat, ess_bulk and ess_tail by quantity. Rows that stand for many show the worst."""
+    problems: list[str]
+    """What is wrong, in sentences. Empty if nothing is."""
+    invariant_problems: list[str]
+    """The same for the modes and for the quantities that no relabelling changes."""
+
+    @property
+    def max_r_hat(self) -> float:
+        return float(self.table["r_hat"].max())
+
+    @property
+    def min_ess(self) -> float:
+        return float(self.table["ess_bulk"].min())
+
+
+def diagnose(
+    network: Network, spec: Specification, aligned: Draws, modes: list[list[int]]
+) -> Diagnostics:
+    """Check aligned draws, whose chains fall into these modes."""
+    scalars = (aligned.beta[..., None], aligned.log_likelihood[..., None])
+    values = np.concatenate([spec.to_theta(aligned.W), aligned.alpha, *scalars], axis=-1)
+    alphas = [f"alpha[{q}]" for q in range(spec.n_classes)]
+    table = _statistics(values, [*spec.parameter_names, *alphas, "beta", "log_likelihood"])
+    edges = _statistics(_watched_logits(network, aligned))
+    table.loc["edge probabilities"] = [edges["r_hat"].max(), *edges.iloc[:, 1:].min()]
+    table.loc["memberships"] = [
+        rhat(_watched_memberships(aligned.Z), "split").max(),
+        np.nan,
+        np.nan,
+    ]
+    if len(modes) > 1:
+        apart = [describe_modes(modes, aligned.log_likelihood)]
+        return Diagnostics(table, apart, apart)
+    return Diagnostics(table, _problems(table), _problems(table.loc[INVARIANTS]))
+
+
+def find_modes(Z: Ints) -> list[list[int]]:
+    """The chains, grouped by the mode they sit in, from their aligned memberships."""
+    together = np.eye(len(Z), dtype=bool)
+    half = Z.shape[1] // 2
+    early = Z[:, :half].mean(axis=1)
+    late = Z[:, half :: max(1, half // 200)]
+    for a, b in combinations(range(len(Z)), 2):
+        # The score is learnt on the first half of the draws and tried on the second.
+        scores = np.tensordot(late[[a, b]], early[a] - early[b], axes=2)
+        low, high = np.quantile(scores[0], MAX_OVERLAP), np.quantile(scores[1], 1 - MAX_OVERLAP)
+        together[a, b] = low <= high + 1e-9
+    n_modes, labels = connected_components(together, directed=False)
+    return [np.flatnonzero(labels == mode).tolist() for mode in range(n_modes)]
+
+
+def describe_modes(modes: list[list[int]], log_likelihood: Floats) -> str:
+    """A sentence on chains that sit apart."""
+    parts = [
+        f"{log_likelihood[mode].mean():.1f} in chain{'s' * (len(mode) > 1)} "
+        + " and ".join(map(str, mode))
+        for mode in modes
+    ]
+    return (
+        f"The chains sit in {len(modes)} different modes, which are not relabellings of one "
+        f"another (mean log-likelihood {'; '.join(parts)})."
+    )
+
+
+def _statistics(values: Floats, names: Any = None) -> pd.DataFrame:
+    columns = {"r_hat": rhat(values), "ess_bulk": ess(values), "ess_tail": ess(values, "tail")}
+    return pd.DataFrame(columns, index=names)
+
+
+def _watched_logits(network: Network, draws: Draws) -> Floats:
+    """The logits of some edges and of some pairs at large."""
+    rng, edges = np.random.default_rng(0), network.edge_pairs()
+    anywhere = rng.integers(network.n_vertices, size=(N_WATCHED // 2, 2))
+    pairs = np.concatenate([rng.permutation(edges)[: N_WATCHED // 2], anywhere])
+    ends = draws.Z[:, :, pairs.ravel()]
+    return pair_logits(ends, draws.W, np.arange(pairs.size).reshape(-1, 2))
+
+
+def _watched_memberships(Z: Ints) -> Ints:
+    """The memberships on which the chains differ most."""
+    flat = Z.reshape(*Z.shape[:2], -1)
+    return flat[..., np.argsort(-flat.mean(axis=1).var(axis=0))[:N_WATCHED]]
+
+
+def _problems(table: pd.DataFrame) -> list[str]:
+    r_hat, size = table["r_hat"].fillna(np.inf), table["ess_bulk"]
+    problems = []
+    if r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"The chains disagree: R-hat is {r_hat.max():.2f} for {r_hat.idxmax()}, "
+            f"above {MAX_R_HAT}."
+        )
+    if size.min() < MIN_ESS:
+        problems.append(
+            f"The chains are too short: the effective sample size is {size.min():.0f} for "
+            f"{size.idxmin()}, below {MIN_ESS}."
+        )
+    return problems

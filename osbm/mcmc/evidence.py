@@ -1,0 +1,76 @@
+"""An estimate of log p(X | Q), and the checks that decide whether it can be relied on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from osbm.arrays import Floats
+
+MAX_STD_ERROR = 1.0
+MAX_PARETO_K = 0.7
+ERRORS_BELOW_BOUND = 3
+"""An estimate may lie this many standard errors below IL_osbm, which is a lower bound."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """log p(X | Q), over all labellings and orientations of the classes."""
+
+    value: float
+    """In nats."""
+    std_error: float
+    """The Monte Carlo standard error. It cannot count a mode that no chain has seen."""
+    reliable: bool
+    method: str
+    reason: str = ""
+    """Why it is not reliable. Empty if it is."""
+
+    def __str__(self) -> str:
+        text = f"log p(X | Q) = {self.value:.2f} ± {self.std_error:.2f} nats ({self.method})"
+        return text if self.reliable else f"{text}, not reliable. {self.reason}"
+
+
+class Estimate(NamedTuple):
+    """A logarithm with its standard error, and what speaks against it, in sentences."""
+
+    value: float
+    std_error: float
+    problems: tuple[str, ...] = ()
+
+
+def judge(estimate: Estimate, method: str, il_osbm: float | None) -> Evidence:
+    """The estimate, reliable unless it has a problem, is imprecise or is below the bound."""
+    value, error, problems = float(estimate.value), float(estimate.std_error), [*estimate.problems]
+    if not error <= MAX_STD_ERROR:
+        problems.append(f"The standard error, {error:.1f} nats, is above {MAX_STD_ERROR:.0f}.")
+    if il_osbm is not None and value + ERRORS_BELOW_BOUND * error < il_osbm:
+        problems.append(
+            f"The estimate lies {il_osbm - value:.1f} nats below IL_osbm, which is a lower bound: "
+            "the sampler missed a mode."
+        )
+    return Evidence(value, error, not problems, method, " ".join(dict.fromkeys(problems)))
+
+
+def add_up(parts: Sequence[Estimate]) -> Estimate:
+    """The log of a sum, from independent estimates of the logs of its terms."""
+    values, errors = np.array([part[:2] for part in parts]).T
+    total = logsumexp(values)
+    return Estimate(total, float(np.linalg.norm(np.exp(values - total) * errors)))
+
+
+def log_mean(log_values: Floats) -> Estimate:
+    """The log of the mean of independent values. A single one has an infinite error."""
+    value = logsumexp(log_values) - np.log(len(log_values))
+    if len(log_values) == 1:
+        return Estimate(value, np.inf)
+    return Estimate(value, np.exp(log_values - value).std(ddof=1) / np.sqrt(len(log_values)))
+
+
+def heavy_tail(pareto_k: float) -> tuple[str, ...]:
+    """The problem with importance weights whose tail has this shape, if there is one."""
+    if pareto_k <= MAX_PARETO_K:
+        return ()
+    return (f"The importance weights are heavy-tailed (Pareto k = {pareto_k:.2f}).",)

@@ -1,0 +1,47 @@
+"""How large a job the sampler takes."""
+
+from osbm.checks import refuse_above, whole_number
+from osbm.model import Specification
+from osbm.network import Network
+
+MAX_VERTICES = 4000
+"""The sampler holds N×N arrays, and counts in single precision, which is exact up to 2²⁴ > N²."""
+MAX_CLASSES = 20
+MAX_CHAINS = 64
+MAX_SCANS = 1_000_000
+MAX_STORED_BYTES = 2 * 10**9
+MAX_STOCK_VERTICES = 300
+MAX_PAIR_VALUES = 250_000_000
+MIN_DRAWS = 4
+"""R-hat splits each chain in two."""
+
+
+def check_limits(
+    network: Network, spec: Specification, chains: int = 4, draws: int = 1000, warmup: int = 500
+) -> None:
+    """Refuse a run that is past a limit, before anything is allocated for it."""
+    N, Q = network.n_vertices, spec.n_classes
+    chains = whole_number("chains", chains)
+    draws = whole_number("draws", draws, MIN_DRAWS)
+    warmup = whole_number("warmup", warmup, 0)
+    instead = 'Use osbm.fit with intervals(method="corrected"), or sample a part of the network.'
+    refuse_above("For MCMC, the number of vertices", N, MAX_VERTICES, instead)
+    refuse_above("For MCMC, the number of classes", Q, MAX_CLASSES, "Use fewer, or osbm.fit.")
+    refuse_above("The number of chains", chains, MAX_CHAINS, "Run fewer, longer chains.")
+    refuse_above("draws + warmup", draws + warmup, MAX_SCANS, "Ask for fewer draws.")
+    each = chains * (N * Q + 8 * (Q + 2) ** 2)
+    fewer = f"With these chains, at most {MAX_STORED_BYTES // each:,} draws fit."
+    refuse_above("The size of the draws in bytes", each * draws, MAX_STORED_BYTES, fewer)
+
+
+def check_stock_kernel(network: Network) -> None:
+    """NumPyro's own kernel costs N³ a scan."""
+    what = 'For kernel="numpyro", the number of vertices'
+    refuse_above(what, network.n_vertices, MAX_STOCK_VERTICES, 'Use kernel="fast".')
+
+
+def check_pair_values(network: Network, chains: int, draws: int) -> None:
+    """The log-likelihood of every pair in every draw takes 8 bytes."""
+    each = chains * max(network.n_pairs, 1)
+    fewer = f"With these chains, at most {MAX_PAIR_VALUES // each:,} draws fit."
+    refuse_above("The number of per-pair log-likelihoods", each * draws, MAX_PAIR_VALUES, fewer)

@@ -1,0 +1,47 @@
+"""NumPyro's own `DiscreteHMCGibbs(NUTS)` on the model: a cross-check, and the baseline of speed.
+
+It has no complement move, so each chain keeps the orientation that it starts in.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs
+
+from osbm.arrays import Ints
+from osbm.mcmc.chains import new_key
+from osbm.mcmc.draws import Draws
+from osbm.mcmc.model import overlapping_sbm
+from osbm.mcmc.regression import terms_of
+from osbm.model import Specification, log_likelihood
+from osbm.network import Network
+
+
+def run_stock(
+    network: Network,
+    spec: Specification,
+    starts: Sequence[Ints],
+    n_draws: int,
+    n_warmup: int,
+    rng: np.random.Generator,
+    tick: Callable[[int], Any] = int,
+) -> Draws:
+    """One chain from each N×Q array of memberships. `tick` is told of scans done."""
+    kernel = DiscreteHMCGibbs(NUTS(partial(overlapping_sbm, spec, network.to_dense())))
+    mcmc = MCMC(kernel, num_warmup=n_warmup, num_samples=n_draws, progress_bar=False)
+    terms, chains = terms_of(network), []
+    with jax.enable_x64(True):
+        for Z in starts:
+            # NUTS takes its sites unconstrained: these zeros are β = 1 and α = ½.
+            start = {"Z": Z.astype(np.int64), "beta": np.float64(0), "alpha": np.zeros(Z.shape[1])}
+            start["theta"] = terms.given(spec, Z).laplace.centre
+            mcmc.run(new_key(rng), init_params=start)
+            sites = jax.device_get(mcmc.get_samples())
+            Zs, Ws = sites["Z"].astype(np.int8), spec.to_matrix(sites["theta"])
+            likelihood = np.array(list(map(partial(log_likelihood, network), Zs, Ws)))
+            chains.append(Draws(Zs, Ws, sites["alpha"], sites["beta"], likelihood))
+            tick(n_warmup + n_draws)
+    return Draws(*map(np.stack, zip(*chains, strict=True)))
