@@ -20,7 +20,7 @@ from osbm.io.reading import read_network
 from osbm.model import MAX_CLASSES, Prior, Specification, Structure
 from osbm.network import Network
 from osbm.vbem.engine import Settings
-from osbm.vbem.fitting import fit_by_kmeans, fit_by_search, fit_from
+from osbm.vbem.fitting import best_of, fit_by_kmeans, fit_by_search, fit_from
 from osbm.vbem.patterns import MAX_PATTERNS, encode
 from osbm.vbem.result import Fit
 from osbm.vbem.selection import CRITERIA, Selection
@@ -71,7 +71,8 @@ def fit(
     spec = Specification(n_classes, data.directed, structure, prior)
     settings, seed = _settings(data, spec.n_classes, tol, max_iter, tied), resolve_seed(seed)
     if isinstance(init, str):
-        (result,) = _fit_all(data, [[spec]], settings, init, n_init, seed, n_jobs, progress)
+        (finalists,) = _fit_all(data, [[spec]], settings, init, n_init, seed, n_jobs, progress)
+        result = best_of(finalists, "il_osbm")
     else:
         start = given_memberships(init, data, spec.n_classes, "'search', 'kmeans'")
         result = fit_from(data, spec, start, settings, seed)
@@ -101,6 +102,7 @@ def select(
     Args:
         n_classes: the values of Q to compare.
         criterion: "il_osbm" (the paper's bound) or "corrected" (`Fit.corrected_evidence`).
+            It also chooses among the optima that the search finds for each model.
         structure: one structure or a list of them. A mask is fitted at its own Q only.
 
     The other arguments are those of `fit`.
@@ -110,7 +112,8 @@ def select(
     data = read_network(network, directed=directed)
     families = _families(structure, sizes, data.directed, prior)
     settings, seed = _settings(data, sizes[-1], tol, max_iter, tied), resolve_seed(seed)
-    fits = _fit_all(data, [*families.values()], settings, init, n_init, seed, n_jobs, progress)
+    found = _fit_all(data, [*families.values()], settings, init, n_init, seed, n_jobs, progress)
+    fits = [best_of(finalists, criterion) for finalists in found]
     keys = [(spec.n_classes, label) for label, family in families.items() for spec in family]
     selection = Selection(dict(zip(keys, fits, strict=True)), criterion)
     _warn_about(fits, max_iter)
@@ -174,7 +177,7 @@ def _fit_all(
     seed: int,
     n_jobs: int,
     progress: bool,
-) -> list[Fit]:
+) -> list[list[Fit]]:
     method, default = _STARTS[one_of("init", init, _STARTS)]
     count = default if n_init is None else whole_number("n_init", n_init)
     refuse_above("n_init", count, MAX_RESTARTS, "Ask for fewer restarts.")

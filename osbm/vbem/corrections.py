@@ -61,14 +61,17 @@ def anchor_at(network: Network, spec: Specification, tau: Floats, factors: Facto
     return Anchor(counts, mode, gains)
 
 
-def corrected_evidence(anchor: Anchor) -> float:
-    """log p(X, Z) and the mass of Z's neighbours, for one labelling and orientation.
+def corrected_evidence(spec: Specification, anchor: Anchor) -> float:
+    """log p(X, Z) and the mass of Z's neighbours, in every order of the classes in use.
 
     A flip counts at most as much as Z itself, so that a poor optimum earns no credit for the
     better ones beside it.
     """
     neighbours = np.exp(np.minimum(anchor.gains, 0)).sum(axis=1)
-    return anchor.mode.log_joint + float(np.log1p(neighbours).sum())
+    columns = anchor.counts.rows[:, :-1]
+    in_use = columns.any(axis=0) & ~columns.all(axis=0)
+    orders = special.gammaln(np.bincount(spec.class_kinds[in_use]) + 1).sum()
+    return anchor.mode.log_joint + float(np.log1p(neighbours).sum() + orders)
 
 
 def corrected_factors(network: Network, spec: Specification, anchor: Anchor) -> Corrected:

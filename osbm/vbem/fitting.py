@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 
 from osbm.arrays import Floats
 from osbm.io.versions import versions
@@ -11,8 +12,10 @@ from osbm.parallel import is_serial, run_tasks, single_threaded
 from osbm.progress import progress_bar
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
-from osbm.vbem.restarts import from_kmeans, from_search, merit
+from osbm.vbem.restarts import from_kmeans, from_search
 from osbm.vbem.result import Fit
+from osbm.vbem.search.candidate import orientation_cost
+from osbm.vbem.selection import CRITERIA
 
 Family = Sequence[Specification]
 """Models that differ in Q alone, and so share a search."""
@@ -22,10 +25,19 @@ def make_fit(
     network: Network, spec: Specification, result: Run, settings: Settings, init: str, seed: int
 ) -> Fit:
     with single_threaded():
-        evidence = corrected_evidence(anchor_at(network, spec, result.tau, result.factors))
+        evidence = corrected_evidence(spec, anchor_at(network, spec, result.tau, result.factors))
     trace, converged = result.bound_trace, bool(result.converged)
     provenance = (settings.tied, init, seed, versions())
     return Fit(network, spec, result.tau, result.factors, trace, converged, evidence, *provenance)
+
+
+def best_of(finalists: Sequence[Fit], criterion: str) -> Fit:
+    """By the criterion, less the preference for the smaller of a class and its complement."""
+
+    def merit(fit: Fit) -> float:
+        return getattr(fit, CRITERIA[criterion]) - orientation_cost(fit.spec, fit.tau.mean(axis=0))
+
+    return max(finalists, key=merit)
 
 
 def fit_from(
@@ -44,8 +56,8 @@ def fit_by_search(
     seed: int,
     n_jobs: int,
     progress: bool,
-) -> list[Fit]:
-    """The best of `n_init` searches for each model, in the order given."""
+) -> list[list[Fit]]:
+    """The finalists of `n_init` searches for each model, in the order given."""
     tasks = [(family, (seed, 0, k)) for family in families for k in range(n_init)]
     if is_serial(n_jobs) or len(tasks) == 1:
         with progress_bar("Search and VBEM", 100 * len(tasks), progress) as bar:
@@ -65,8 +77,9 @@ def fit_by_search(
     for position, family in enumerate(families):
         restarts = results[position * n_init : (position + 1) * n_init]
         for spec, runs in zip(family, zip(*restarts, strict=True), strict=True):
-            best = max(runs, key=partial(merit, spec))
-            fits.append(make_fit(network, spec, best, settings, "search", seed))
+            fits.append(
+                [make_fit(network, spec, r, settings, "search", seed) for r in chain(*runs)]
+            )
     return fits
 
 
@@ -75,7 +88,7 @@ def _search_task(
     settings: Settings,
     task: tuple[Family, Sequence[int]],
     report: Callable[[float], None] = lambda share: None,
-) -> list[Run]:
+) -> list[list[Run]]:
     return from_search(network, task[0], settings, task[1], report)
 
 
@@ -87,8 +100,8 @@ def fit_by_kmeans(
     seed: int,
     n_jobs: int,
     progress: bool,
-) -> list[Fit]:
-    """The best of `n_init` k-means starts for each model, in the order given."""
+) -> list[list[Fit]]:
+    """The highest bound of `n_init` k-means starts for each model, in the order given."""
     fits = []
     for spec in (spec for family in families for spec in family):
         work, seeds = (
@@ -98,5 +111,5 @@ def fit_by_kmeans(
         label = f"k-means starts, Q = {spec.n_classes}"
         runs = run_tasks(work, seeds, n_jobs=n_jobs, label=label, progress=progress)
         best = max(runs, key=lambda result: result.bound)
-        fits.append(make_fit(network, spec, best, settings, "kmeans", seed))
+        fits.append([make_fit(network, spec, best, settings, "kmeans", seed)])
     return fits

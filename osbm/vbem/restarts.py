@@ -10,15 +10,10 @@ from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.factors import Gaussian
 from osbm.vbem.kmeans import kmeans_labels
 from osbm.vbem.search import search
-from osbm.vbem.search.candidate import Candidate, orientation_cost
+from osbm.vbem.search.candidate import Candidate
 
 WITHIN_REACH = 3.0
 """VBEM also finishes the runners-up of the search that are within this many nats of its best."""
-
-
-def merit(spec: Specification, result: Run) -> float:
-    """The bound, less the search's preference for the smaller of a class and its complement."""
-    return result.bound - orientation_cost(spec, result.tau.mean(axis=0))
 
 
 def from_search(
@@ -27,15 +22,13 @@ def from_search(
     settings: Settings,
     seed: Sequence[int],
     report: Callable[[float], None],
-) -> list[Run]:
-    """For each of `specs`, the best run from the optima of one search."""
-    found = search(network, specs, seed, report=lambda share: report(0.8 * share))
+) -> list[list[Run]]:
+    """For each of `specs`, the runs from the finalists of one search."""
+    rungs = search(network, specs, seed, report=lambda share: report(0.8 * share))
     runs = []
     for spec in specs:
-        candidates = found[spec.n_classes]
-        close = [c for c in candidates if c.score > candidates[0].score - WITHIN_REACH]
-        finished = [_finish(network, c, settings) for c in close[: 1 if settings.tied else None]]
-        runs.append(max(finished, key=lambda result: merit(spec, result)))
+        finalists = rungs[spec.n_classes].finalists(0 if settings.tied else WITHIN_REACH)
+        runs.append([_finish(network, candidate, settings) for candidate in finalists])
         report(0.8 + 0.2 * len(runs) / len(specs))
     return runs
 

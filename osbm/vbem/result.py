@@ -34,7 +34,7 @@ class Fit:
     """The lower bound after each iteration."""
     converged: bool
     corrected_evidence: float
-    """log p(X | Q) around this optimum on the exact likelihood, for one labelling. No bound."""
+    """log p(X | Q) around this optimum and its labellings, on the exact likelihood. No bound."""
     tied: bool
     """Whether ξ was tied within groups of vertices."""
     init: str

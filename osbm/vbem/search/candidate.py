@@ -1,4 +1,4 @@
-"""Hard memberships with their fitted W and their score."""
+"""Hard memberships with their fitted W and their two scores."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,10 +42,18 @@ class Candidate:
         return self.spec.to_matrix(self.mode.theta)
 
     @cached_property
-    def score(self) -> float:
-        """What the search maximises: nearly the IL_osbm that VBEM will reach from here."""
-        cost = orientation_cost(self.spec, self.members / len(self.counts.group))
-        return approximate_bound(self.spec, self.counts, self.mode) - cost
+    def _orientation_cost(self) -> float:
+        return orientation_cost(self.spec, self.members / len(self.counts.group))
+
+    @cached_property
+    def bound(self) -> float:
+        """Nearly the IL_osbm that VBEM will reach from here."""
+        return approximate_bound(self.spec, self.counts, self.mode) - self._orientation_cost
+
+    @cached_property
+    def exact(self) -> float:
+        """log p(X, Z) on the exact likelihood: nearly the corrected criterion."""
+        return self.mode.log_joint - self._orientation_cost
 
 
 def fit_codes(

@@ -1,5 +1,6 @@
 """From proposed memberships to the nearest optimum."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +13,7 @@ from osbm.vbem.search.candidate import Candidate, derive, fit_codes, orientation
 
 MAX_SWEEPS = 30
 HOPE = 4.0
-"""A climb is given up when this many more sweeps like the last would not reach the bar."""
+"""A climb is given up when this many more sweeps like the last would not make it of use."""
 MARGIN = 15.0
 """Nats that the order and orientation of the classes may still bring."""
 
@@ -21,10 +22,13 @@ def climb(
     graph: Graph,
     start: Candidate,
     temperatures: tuple[float, ...],
-    bar: float,
+    shortfall: Callable[[Candidate], float],
     rng: np.random.Generator,
 ) -> Candidate:
-    """Alternate sweeps over the vertices with fits of W: random sweeps first, then greedy ones."""
+    """Alternate sweeps over the vertices with fits of W: random sweeps first, then greedy ones.
+
+    `shortfall` tells how far a candidate is from being of use.
+    """
     present, spec, n = best_order(graph, start), start.spec, graph.n_vertices
     for step in range(len(temperatures) + MAX_SWEEPS):
         temperature = temperatures[step] if step < len(temperatures) else 0.0
@@ -36,9 +40,9 @@ def climb(
             gain = max(present.mode.height - mode.height, 0)
             if moved.n_moved <= n // 2000 or (step >= 2 and gain < 0.01):
                 break
-            if step >= 2 and present.score + HOPE * gain + MARGIN < bar:
+            if step >= 2 and shortfall(present) > HOPE * gain + MARGIN:
                 return present
-    if present.score + MARGIN < bar:
+    if shortfall(present) > MARGIN:
         return present
     present = best_order(graph, present)
     flipped = _best_orientation(present)
@@ -79,5 +83,5 @@ def best_order(graph: Graph, candidate: Candidate) -> Candidate:
         if kinds[q] != kinds[other]:
             Z = candidate.Z.copy()
             Z[:, [q, other]] = Z[:, [other, q]]
-            candidate = max(candidate, derive(graph, spec, candidate, Z), key=lambda c: c.score)
+            candidate = max(candidate, derive(graph, spec, candidate, Z), key=lambda c: c.exact)
     return candidate

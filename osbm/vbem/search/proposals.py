@@ -8,7 +8,7 @@ from osbm.vbem.search.residual import Residual
 
 
 def grow(parent: Candidate, residual: Residual, rng: np.random.Generator) -> Bools:
-    """Add a class from the residual, perhaps carving it out of the class that holds most of it."""
+    """Add a class from the residual, perhaps carving it out of the classes that hold it."""
     Z, kind = parent.Z.copy(), rng.random()
     if kind < 0.1 and Z.shape[1] > 1:
         q, other = _related_pair(parent, rng)
@@ -16,9 +16,11 @@ def grow(parent: Candidate, residual: Residual, rng: np.random.Generator) -> Boo
         Z[:, [q, other]] &= ~new[:, None] | (rng.random() < 0.5)
         return np.column_stack([Z, new])
     new = residual.spectral_class() if kind < 0.6 else residual.neighbourhood()
-    inside = Z[new].sum(axis=0)
-    if 2 * inside.max() > new.sum() and rng.random() < 0.6:
-        Z[new, inside.argmax()] = False
+    inside, carving = Z[new].sum(axis=0), rng.random()
+    if carving < 0.3:
+        Z[new] = False
+    elif carving < 0.7:
+        Z[np.ix_(new, 2 * inside > new.sum())] = False
     return np.column_stack([Z, new])
 
 
