@@ -54,8 +54,8 @@ def overlapping_nmi(first: ArrayLike, second: ArrayLike) -> float:
 def _pair_shares(first: Floats, second: Floats) -> Floats:
     """Entry (j, k): the share of pairs with j classes in common in `first` and k in `second`."""
     side = int(max(first.sum(axis=1).max(), second.sum(axis=1).max())) + 1
-    patterns, sizes = np.unique(np.hstack([first, second]) > 0, axis=0, return_counts=True)
-    right, sizes = patterns.astype(float), sizes.astype(float)
+    patterns, members = np.unique(np.hstack([first, second]) > 0, axis=0, return_counts=True)
+    right, sizes = patterns.astype(float), members.astype(float)
     # The product of a row of `left` and one of `right` is j·side + k.
     left = right * np.repeat([side, 1], [first.shape[1], second.shape[1]])
 

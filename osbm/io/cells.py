@@ -5,6 +5,7 @@ import re
 
 from osbm.checks import InputError
 
+DIAGONAL_MARKS = {"-", "--", "–", "—", "x", "X", "*", "\\"}
 _NOT_OBSERVED = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "."}
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), 1.0),
@@ -32,6 +33,11 @@ def is_number(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether a cell could be a weight: a number, NA or blank."""
     return not cell or to_number(cell) is not None
+
+
+def is_entry(cell: str) -> bool:
+    """Whether a cell could be in a matrix: a value, or a mark on the diagonal."""
+    return is_value(cell) or cell in DIAGONAL_MARKS
 
 
 def to_weight(cell: str, line: int, unit: str = "line") -> float:

@@ -5,8 +5,10 @@ from collections.abc import Hashable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from osbm.checks import InputError
-from osbm.io.ties import option
+from osbm.io.ties import Ties, counted, option
 
 _ENDS = (
     "source:target from:to src:dst src:dest src:tgt src:trg src:target source:destination "
@@ -70,6 +72,15 @@ def is_weight_heading(label: Hashable) -> bool:
     return _WEIGHT.fullmatch(plain(label)) is not None
 
 
+def note_weights(ties: Ties, label: Hashable) -> None:
+    """Say where a column that may be no weight removes rows, and where a weight is NA."""
+    assert ties.weights is not None
+    if not is_weight_heading(label) and (count := int((ties.weights == 0).sum())):
+        ties.remarks.append(f"took {counted(count, 'row')} with 0 in column {label!r} as no edge")
+    if count := int(np.isnan(ties.weights).sum()):
+        ties.remarks.append(f"took {counted(count, 'pair')} without a weight as not observed")
+
+
 def is_heading(label: str) -> bool:
     """Whether a cell is a word that heads columns and seldom names a vertex."""
     word = plain(label)
@@ -114,7 +125,7 @@ def _first_two(
     labels: Sequence[Hashable], numeric: Sequence[bool], seen: Sequence[set[str]]
 ) -> tuple[int, int]:
     """The first two columns, where nothing suggests that the ends stand elsewhere."""
-    if len(labels) < 2:
+    if len(labels) < 2 or plain(labels[1]) == "weight":
         raise InputError("An edge list needs two columns: the two ends of each edge.")
     unexplained = [i for i in range(2, len(labels)) if not _is_attribute(labels[i])]
     if not unexplained:
@@ -141,7 +152,7 @@ def _is_attribute(label: Hashable) -> bool:
     return is_weight_heading(label) or _NOT_WEIGHT.fullmatch(plain(label)) is not None
 
 
-def column_list(columns: Any) -> list[Any]:
+def _column_list(columns: Any) -> list[Any]:
     """The argument `columns` as a list of two or three."""
     wanted = columns.split(",") if isinstance(columns, str) else columns
     if not hasattr(wanted, "__len__") or len(wanted) not in (2, 3):
@@ -152,8 +163,14 @@ def column_list(columns: Any) -> list[Any]:
     return list(wanted)
 
 
+def headings_in(columns: Any) -> list[str]:
+    """Those of the user's `columns` that are given by name, not counted."""
+    wanted = [] if columns is None else [str(column).strip() for column in _column_list(columns)]
+    return [column for column in wanted if not column.isdecimal()]
+
+
 def _chosen(labels: Sequence[Hashable], columns: Any) -> list[int]:
-    positions = [_position(labels, column) for column in column_list(columns)]
+    positions = [_position(labels, column) for column in _column_list(columns)]
     if len(set(positions)) < len(positions):
         raise InputError(f"columns names one column twice: {columns!r}.")
     return positions

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from osbm.checks import InputError
+from osbm.io.columns import headings_in
 from osbm.io.formats.gml import gml_ties
 from osbm.io.formats.graphml import xml_ties
 from osbm.io.formats.matrix_market import matrix_market_ties
@@ -124,10 +125,12 @@ def _archive_ties(data: bytes, layout: str | None, columns: Any, remarks: list[s
 
 def _table_ties(rows: Rows, layout: str | None, columns: Any, remarks: list[str]) -> Ties:
     declared = read_comments(rows.comments)
-    table = find_table(rows, remarks, titles=layout != "neighbours")
     if layout == "neighbours":
-        return neighbour_ties(table)
+        return neighbour_ties(rows, remarks)
+    table = find_table(rows, remarks, headings_in(columns))
     sure = layout == "edges" or columns is not None or declared.is_konect
+    if layout is None and declared.direction != "unstated":
+        sure |= len(table.cells[0]) <= 3
     if layout == "matrix" or (not sure and is_matrix(table)):
         return matrix_table_ties(table)
     return edge_list_ties(table, declared, columns, sure=sure)

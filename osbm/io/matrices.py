@@ -21,6 +21,8 @@ def numbers_are_matrix(values: Floats, *, headed_as_list: bool) -> bool:
     """Whether two or three columns of numbers are a matrix. An error if a list would do too."""
     n_rows, n_columns = values.shape
     square, known = n_rows == n_columns, np.nan_to_num(values)
+    if np.isnan(values).all():
+        return False
     if np.isin(known, (0, 1)).all():
         return square or (n_rows + n_columns > 4 and not headed_as_list)
     if not square or headed_as_list or (known < 0).any():
@@ -64,7 +66,7 @@ def matrix_ties(matrix: Any, names: Sequence[Hashable] | None = None) -> Ties:
 def _numeric(matrix: Any) -> Any:
     try:
         if np.ma.isMaskedArray(matrix):
-            return np.asarray(matrix.astype(float).filled(np.nan))
+            return np.asarray(np.ma.filled(matrix.astype(float), np.nan))
         array = np.asarray(matrix)
         if array.dtype.kind in "biufc":
             return array

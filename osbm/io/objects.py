@@ -10,9 +10,9 @@ from scipy import sparse
 
 from osbm.arrays import Floats
 from osbm.checks import InputError
-from osbm.io.columns import choose_roles, named_ends
+from osbm.io.columns import choose_roles, named_ends, note_weights
 from osbm.io.matrices import check_square, column_order, matrix_ties, numbers_are_matrix
-from osbm.io.ties import Ties, apply_types, note_unobserved, stated
+from osbm.io.ties import Ties, apply_types, stated
 
 
 def networkx_ties(graph: Any) -> Ties:
@@ -128,7 +128,7 @@ def _edge_frame(frame: pd.DataFrame, columns: Any) -> Ties:
     if roles.weight is not None:
         weights = frame.iloc[:, roles.weight]
         ties.weights = _attribute_weights(weights.astype(object).where(weights.notna(), np.nan))
-        note_unobserved(ties)
+        note_weights(ties, weights.name)
     if roles.direction is not None:
         kinds, words = pd.factorize(frame.iloc[:, roles.direction], use_na_sentinel=False)
         apply_types(ties, kinds, [str(word) for word in words])

@@ -123,7 +123,7 @@ def _unpack_variable(variable: xr.Variable) -> xr.Variable:
 
 def _pack_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
     native: dict[Hashable, Any] = {}
-    other = {}
+    other: dict[Hashable, Any] = {}
     for name, value in attributes.items():
         is_number = isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
         (native if is_number or _is_plain_text(value) else other)[name] = value

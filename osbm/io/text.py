@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,6 +28,7 @@ _MARKS = {
 _LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE = 2**16
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bounded(file: Any) -> bytes:
@@ -66,10 +68,9 @@ def decode(data: bytes, remarks: list[str]) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"The {encoding.upper()} text is damaged or cut short.") from None
-        encoding = _declared_encoding(data) or _guess_code_page(data, remarks)
-        text = data.decode(encoding, errors="backslashreplace")
+        text = _decode_legacy(data, remarks)
     # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a\0"))
     if re.search(r"[\x00-\x08\x0e-\x1a]", text[:_SAMPLE]):
         raise InputError("This is not text, xlsx, npy or npz. Save the network as CSV or GraphML.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -96,6 +97,18 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > min(len(data), _SAMPLE) / 20 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _decode_legacy(data: bytes, remarks: list[str]) -> str:
+    """Text in a code page, or UTF-8 into which some was pasted."""
+    text = data.decode(errors="surrogateescape")
+    n_stray = len(_STRAY.findall(text, 0, 2**20))
+    if len(re.findall(r"[^\x00-\x7f]", text[: 2**20])) <= 2 * n_stray:
+        encoding = _declared_encoding(data) or _guess_code_page(data, remarks)
+        return data.decode(encoding, errors="backslashreplace")
+    line = text.count("\n", 0, next(_STRAY.finditer(text)).start()) + 1
+    remarks.append(f"the text is UTF-8, but some bytes, first on line {line}, were read as cp1252")
+    return _STRAY.sub(lambda c: bytes([ord(c[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _declared_encoding(data: bytes) -> str | None:

@@ -11,6 +11,7 @@ from osbm.checks import InputError, warn
 from osbm.network import Network, check_size
 
 Direction = Literal["directed", "undirected", "directed unless symmetric", "unstated"]
+_TYPES = {"directed", "undirected", "mutual"}
 
 
 @dataclass
@@ -55,16 +56,12 @@ def apply_types(ties: Ties, codes: Ints, words: Sequence[str]) -> None:
     """Take the direction from Gephi's Type column. Any other use of that heading is ignored."""
     kinds = {int(code): words[code].strip().lower() for code in np.unique(codes)}
     found = set(kinds.values()) - {"", "nan"}
-    if found and found <= {"directed", "undirected", "mutual"}:
+    if found & {"directed", "undirected"} and (other := found - _TYPES):
+        ties.remarks.append(f"ignored the column Type, since {min(other)!r} is no direction")
+    if found and found <= _TYPES:
         two_way = [code for code, kind in kinds.items() if kind in ("undirected", "mutual")]
         mutual: Bools = np.isin(codes, two_way)
         ties.direction, ties.mutual = stated("directed" in found), mutual
-
-
-def note_unobserved(ties: Ties) -> None:
-    """Say so where an edge list has NA for a weight, since a listed pair is usually an edge."""
-    if ties.weights is not None and (count := int(np.isnan(ties.weights).sum())):
-        ties.remarks.append(f"took {counted(count, 'pair')} without a weight as not observed")
 
 
 def to_network(ties: Ties, directed: bool | None) -> Network:

@@ -1,5 +1,6 @@
 """An edge list, or lists of neighbours, read a row at a time."""
 
+import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -10,11 +11,11 @@ import numpy as np
 
 from osbm.checks import InputError
 from osbm.io.cells import is_number, is_value, shorten, to_weight
-from osbm.io.columns import Roles, choose_roles
+from osbm.io.columns import Roles, choose_roles, note_weights
 from osbm.io.tables.headers import Declared, check_first_edge, has_header
-from osbm.io.tables.rows import Row
+from osbm.io.tables.rows import Row, Rows
 from osbm.io.tables.table import Table, extent
-from osbm.io.ties import Ties, apply_types, counted, note_unobserved, option
+from osbm.io.ties import Ties, apply_types, counted, option
 
 _IF_NEIGHBOURS = (
     f"If each row lists a vertex and its neighbours, pass {option('layout', 'neighbours')}."
@@ -41,6 +42,8 @@ def edge_list_ties(table: Table, declared: Declared, columns: Any, *, sure: bool
         table.remarks.append("named the two kinds of vertex 'left …' and 'right …'")
     known = [] if declared.two_mode else [str(i + 1) for i in range(declared.n_vertices)]
     ties = _collect(rows, roles, len(labels), header, known, table)
+    if roles.weight is not None:
+        note_weights(ties, labels[roles.weight])
     if ties.direction == "unstated":
         ties.direction = declared.direction
     if header is None and columns is None:
@@ -49,17 +52,17 @@ def edge_list_ties(table: Table, declared: Declared, columns: Any, *, sure: bool
     return ties
 
 
-def neighbour_ties(table: Table) -> Ties:
+def neighbour_ties(rows: Rows, remarks: list[str]) -> Ties:
     """Each row is a vertex and then its neighbours, as in NetworkX's adjacency lists."""
     position: dict[str, int] = defaultdict(count().__next__)
     ends = array("i")
-    for number, (vertex, *neighbours) in table.rows():
+    for number, (vertex, *neighbours) in rows.stream:
         if not vertex:
-            raise InputError(f"The first cell on {table.unit} {number} is empty.")
+            raise InputError(f"The first cell on {rows.unit} {number} is empty.")
         sender = position[vertex.removesuffix(":")]
         for neighbour in filter(None, neighbours):
             ends.extend((sender, position[neighbour]))
-    return Ties(list(position), np.asarray(ends).reshape(-1, 2), remarks=table.remarks)
+    return Ties(list(position), np.asarray(ends).reshape(-1, 2), remarks=remarks)
 
 
 def _check_even(table: Table) -> None:
@@ -141,6 +144,8 @@ def _collect(
         _set_weights(ties, np.asarray(weights), np.asarray(blanks))
     if direction is not None:
         apply_types(ties, np.asarray(kinds), list(kind_code))
+    if lone and not lines:
+        raise InputError(f"No row has two vertices; the first has only {shorten(lone[0])}.")
     if lone:
         remark = f"took {counted(len(lone), 'row')} with one name, first {shorten(lone[0])},"
         ties.remarks.append(f"{remark} as vertices without an edge")
@@ -173,14 +178,20 @@ def _set_weights(ties: Ties, weights: Any, blanks: Any) -> None:
     elif 0 < len(blanks) < len(weights):
         ties.remarks.append(f"took {counted(len(blanks), 'row')} with a blank weight as edges")
     ties.weights = weights
-    note_unobserved(ties)
 
 
 def _check_names(ties: Ties) -> None:
-    names = set(map(str, ties.names))
+    """Point out names that were probably meant to be one, such as Ann and ann, or 1 and 1.0."""
+    spellings: dict[str, str] = {}
+    twins = []
     for name in map(str, ties.names):
         if "\n" in name:
             raise InputError(f"The name {shorten(name)} runs over a line end. Is a quote stray?")
-    twin = next((n for n in map(str, ties.names) if n.endswith(".0") and n[:-2] in names), None)
-    if twin:
-        ties.remarks.append(f"names are text, so {twin!r} and {twin[:-2]!r} are two vertices")
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        earlier = spellings.setdefault(key.removesuffix(".0").rstrip("."), name)
+        if earlier != name:
+            twins.append(f"{shorten(earlier)} and {shorten(name)}")
+    if twins:
+        ties.remarks.append(
+            f"kept {counted(len(twins), 'pair')} of similar names apart, first {twins[0]}"
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from osbm.checks import InputError
 from osbm.io.cells import is_number, is_value, shorten
-from osbm.io.columns import column_list, is_heading, named_ends
+from osbm.io.columns import headings_in, is_heading, is_weight_heading, named_ends
 from osbm.io.ties import Direction, Ties, option
 from osbm.network import check_size
 
@@ -45,7 +45,7 @@ def read_comments(comments: list[str]) -> Declared:
 def has_header(rows: list[list[str]], columns: Any) -> bool:
     """Whether there is good evidence of a header. `check_first_edge` looks at the other cases."""
     first, *below = rows
-    if columns is not None and not all(str(c).strip().isdecimal() for c in column_list(columns)):
+    if headings_in(columns):
         return True
     if named_ends(first, sure=True) or (not first[0] and len(first) > 2):
         return True
@@ -66,7 +66,7 @@ def has_header(rows: list[list[str]], columns: Any) -> bool:
         return not any(map(is_value, first[:2]))
     if named_ends(first):
         return not any(end[:-1] == first[0][:-1] != "" for end in ends)
-    return is_heading(first[0]) and is_heading(first[1])
+    return is_heading(first[0]) and (is_heading(first[1]) or is_weight_heading(first[1]))
 
 
 def check_first_edge(ties: Ties, first: list[str], where: str) -> None:

@@ -7,13 +7,19 @@ import numpy as np
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
-from osbm.io.cells import is_number, is_value, to_number, to_weight
+from osbm.io.cells import DIAGONAL_MARKS, is_entry, to_number, to_weight
 from osbm.io.matrices import check_square, column_order, read_triangles
-from osbm.io.tables.table import Table, extent, label_key, names_the_rows, usual_width
+from osbm.io.tables.table import (
+    Table,
+    extent,
+    label_key,
+    lacks_corner,
+    names_the_rows,
+    starts_with_entry,
+)
 from osbm.io.ties import Ties, counted, option
 
 _BLANK = -math.inf
-_DIAGONAL_MARKS = {"-", "--", "–", "—", "x", "X", "*", "\\"}
 _IF_A_LIST = (
     f"If it is an edge list, name its ends, as in {option('columns', (1, 2))}; if each row lists "
     f"a vertex and its neighbours, pass {option('layout', 'neighbours')}."
@@ -28,18 +34,17 @@ def matrix_table_ties(table: Table) -> Ties:
         raise InputError("The matrix has a header but no rows.")
     size = len(headings) if headings else max(map(extent, body)) - has_labels
     is_triangle = len(body[0]) - has_labels <= 1
-    labels, lines, columns, values = [], [], [], []
+    column_of = {heading: index for index, heading in enumerate(headings or ())}
+    lines: list[int] = []
+    labels, columns, values = [], [], []
     for number, cells in table.rows(skip=headings is not None):
         entries = cells[has_labels:]
-        if len(lines) >= size and extent(cells) == 1 and not is_value(cells[0]):
-            table.remarks.append(f"skipped {table.unit} {number} as a note below the matrix")
-            continue
         if extent(entries) > size or len(entries) < (len(lines) if is_triangle else size):
             raise InputError(
                 f"The matrix must be square with {counted(size, 'column')}, but {table.unit} "
                 f"{number} has {counted(len(entries), 'value')}. {_IF_A_LIST}"
             )
-        own = headings.index(cells[0]) if headings and cells[0] in headings else len(lines)
+        own = column_of.get(cells[0], len(lines)) if has_labels else len(lines)
         row = _values(entries[:size] + [""] * (size - len(entries)), own, number, table.unit)
         labels.append(cells[0])
         lines.append(number)
@@ -61,23 +66,20 @@ def _margins(table: Table) -> tuple[list[str] | None, bool]:
         return None, False
     starts = [cells[0] for cells in below]
     distinct = len(set(starts)) == len(starts)
-    no_corner = max(map(extent, below)) == len(first) + 1 == usual_width(below)
-    if is_number(first[0]) and not no_corner:
+    no_corner = lacks_corner(first, below)
+    if starts_with_entry(first, below):
         has_labels = has_header = _is_numbered_around(first, below)
         has_header |= _is_row_of_ids(first, below, table.complete)
+        has_labels |= not has_header and _is_column_of_ids(table)
     else:
-        has_header = not all(map(_is_entry, first[1:])) or names_the_rows(first, below)
+        has_header = not all(map(is_entry, first[1:])) or names_the_rows(first, below)
         has_header |= distinct and (no_corner or not first[0])
-        has_labels = not all(map(_is_entry, starts)) or (
+        has_labels = not all(map(is_entry, starts)) or (
             has_header and distinct and _leaves_room(first, below, no_corner)
         )
     if not has_header:
         return None, has_labels
     return first[has_labels and not no_corner : extent(first)], has_labels
-
-
-def _is_entry(cell: str) -> bool:
-    return is_value(cell) or cell in _DIAGONAL_MARKS
 
 
 def _leaves_room(first: list[str], below: list[list[str]], no_corner: bool) -> bool:
@@ -88,7 +90,8 @@ def _leaves_room(first: list[str], below: list[list[str]], no_corner: bool) -> b
 def _is_numbered_around(first: list[str], below: list[list[str]]) -> bool:
     """Numbers as labels on both sides, with a number in the corner, around zeros and ones."""
     inner = {to_number(cell) for cells in below for cell in cells[1:]}
-    return len(below) > 2 and names_the_rows(first[1:], below) and inner <= {0, 1}
+    labels = {cells[0] for cells in below}
+    return len(labels) == len(below) > 2 and labels <= set(first[1:]) and inner <= {0, 1}
 
 
 def _is_row_of_ids(first: list[str], below: list[list[str]], complete: bool) -> bool:
@@ -98,8 +101,19 @@ def _is_row_of_ids(first: list[str], below: list[list[str]], complete: bool) -> 
     return distinct and all(cell.isdecimal() for cell in first)
 
 
+def _is_column_of_ids(table: Table) -> bool:
+    """Distinct whole numbers in a column too many, beside a square with an empty diagonal."""
+    rows = table.cells
+    starts = {cells[0] for cells in rows if cells[0].isdecimal()}
+    if len(starts) < len(rows) or len(rows) < 3:
+        return False
+    diagonal = [cell for i, cells in enumerate(rows) for cell in cells[i + 1 : i + 2]]
+    fits = not table.complete or len(rows[0]) == len(rows) + 1
+    return fits and not any(map(to_number, diagonal))
+
+
 def _values(cells: list[str], diagonal: int, number: int, unit: str) -> Floats:
-    if diagonal < len(cells) and cells[diagonal] in _DIAGONAL_MARKS:
+    if diagonal < len(cells) and cells[diagonal] in DIAGONAL_MARKS:
         cells[diagonal] = "0"
     known = {cell: to_weight(cell, number, unit) if cell else _BLANK for cell in set(cells)}
     if any(cell and value == _BLANK for cell, value in known.items()):
@@ -112,6 +126,8 @@ def _names(
 ) -> tuple[Sequence[Hashable], Ints]:
     """The vertices' names, and the vertex that each column stands for."""
     in_order = np.arange(size, dtype=np.int32)
+    if "" in (rows or ()) or "" in (headings or ()):
+        raise InputError("A row or a column of the matrix has no label, though others have.")
     if rows is None or headings is None:
         return rows or headings or range(size), in_order
     if set(rows) == set(headings):
@@ -121,9 +137,10 @@ def _names(
         return rows, in_order
     if set(row_keys) == set(heading_keys) and len(set(row_keys)) == size:
         return rows, np.argsort(column_order(row_keys, heading_keys)).astype(np.int32)
-    if _is_counting(heading_keys):
+    unrelated = set(row_keys).isdisjoint(heading_keys)
+    if _is_counting(heading_keys) and (unrelated or _is_counting(row_keys)):
         return rows, in_order
-    if _is_counting(row_keys):
+    if _is_counting(row_keys) and unrelated:
         return headings, in_order
     return rows, column_order(rows, headings)
 

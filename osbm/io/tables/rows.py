@@ -82,29 +82,40 @@ def _weight_alone(line: str) -> str:
 
 def _find_separator(lines: list[str]) -> str:
     """The separator of the header, else of most lines below any title."""
-    body = [re.sub(_QUOTED, "_", line) for line in lines[min(5, len(lines) // 2) :]]
+    unquoted = [re.sub(_QUOTED, "_", line) for line in lines]
+    body = unquoted[min(5, len(lines) // 3) :]
     shares = {s: sum(s in line.strip(" ") for line in body) for s in _SEPARATORS}
-    common = [s for s in _SEPARATORS if shares[s] > len(body) / 2]
-    if _tabs_are_padding(body):
-        common = [s for s in common if s != "\t"]
+    if _tabs_are_padding(body) or _tabs_or_spaces(unquoted):
+        shares["\t"] = 0
     if _commas_are_decimal(body):
-        common = [s for s in common if s != ","]
-    headed = [s for s in common if any(named_ends(_split(x, s), sure=True) for x in lines[:6])]
+        shares[","] = 0
+    used = [s for s in _SEPARATORS if shares[s]]
+    headed = [s for s in used if any(named_ends(_split(x, s), sure=True) for x in lines[:6])]
+    common = [s for s in used if shares[s] > len(body) / 2]
     separator = max(headed or common, key=shares.__getitem__, default=_SPACES)
     return _TABS if separator == "\t" and _tabs_align(body) else separator
 
 
 def _tabs_are_padding(lines: list[str]) -> bool:
-    """Tabs that follow another separator, end the line, or are mixed with spaces."""
-    filled = [line.strip() for line in lines]
-    if all(not re.search(r"[^,;\s] *\t", line) for line in filled):
-        return any(re.search("[,;]", line) for line in filled) or all(" " in x for x in filled)
-    return any(re.match(r"\d+ +\d+(\s|$)", line) for line in filled)
+    """Tabs that only follow another separator, or end the line."""
+    if any(re.search(r"[^,;\s] *\t", line.strip()) for line in lines):
+        return False
+    return any(re.search("[,;]", x) for x in lines) or all(" " in x.strip() for x in lines)
+
+
+def _tabs_or_spaces(lines: list[str]) -> bool:
+    """Tabs between some cells and spaces between others."""
+    if any(re.match(r"\d+(?: +[\d.]+)+\t+\d", line) for line in lines):
+        return True
+    names = {cell.strip() for line in lines if "\t" in line for cell in line.split("\t")}
+    spaced = [line.split() for line in lines if "\t" not in line]
+    alike = len({len(line.split()) for line in lines}) == 1
+    return alike and any(names.intersection(words[:2]) for words in spaced)
 
 
 def _commas_are_decimal(lines: list[str]) -> bool:
     """As in `a b 0,5`, where spaces separate."""
-    rows = [line.split() for line in lines]
+    rows = [line.replace("|", " ").split() for line in lines]
     alike = len({len(words) for words in rows}) == 1 and len(rows[0]) > 2
     return alike and all(is_number(word) for words in rows for word in words if "," in word)
 
@@ -113,11 +124,8 @@ def _tabs_align(lines: list[str]) -> bool:
     """Runs of tabs that only line the columns up."""
     rows = [line.strip().split("\t") for line in lines]
     filled = {sum(map(bool, cells)) for cells in rows}
-    return filled in ({2}, {3}) and any(not cells[1] for cells in rows) and _ragged(lines)
-
-
-def _ragged(lines: list[str]) -> bool:
-    return len({line.count("\t") for line in lines}) > 1
+    ragged = len({line.count("\t") for line in lines}) > 1
+    return ragged and filled in ({2}, {3}) and any(not cells[1] for cells in rows)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,6 +1,7 @@
 """The rows of an Excel workbook."""
 
 import io
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from itertools import islice
@@ -58,4 +59,4 @@ def _text(cell: Any) -> str:
     if isinstance(value, float | int) and not isinstance(value, bool) and value == int(value):
         padded = set(cell.number_format) == {"0"}
         return str(int(value)).zfill(len(cell.number_format) if padded else 0)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unicodedata.normalize("NFC", str(value).strip())
