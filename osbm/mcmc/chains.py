@@ -1,7 +1,7 @@
 """Running the fast kernel: in float64, in short stretches that share one compiled program."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,9 +14,17 @@ from osbm.mcmc.problem import Problem
 from osbm.model import Specification
 
 
+class Run(NamedTuple):
+    states: list[State]
+    """Where each chain ended."""
+    draws: Draws
+    log_mass: Floats
+    """chain × draw: `State.log_mass`."""
+
+
 def stretch_length(problem: Problem) -> int:
     """The scans in one call: enough to hide its cost, few enough for progress and Ctrl-C."""
-    return 25 if problem.n_vertices <= 500 else 5
+    return 10 if problem.n_vertices <= 500 else 5
 
 
 @jax.jit
@@ -26,8 +34,8 @@ def _stretch(problem: Problem, state: State) -> tuple[State, dict[str, Any]]:
     mcmc = MCMC(PatternGibbs(), num_warmup=0, num_samples=length, progress_bar=False)
     mcmc.post_warmup_state = state
     mcmc.run(state.rng_key, problem)
-    likelihood = mcmc.get_extra_fields()["log_likelihood"]
-    return mcmc.last_state, {**mcmc.get_samples(), "log_likelihood": likelihood}
+    fields = {name: mcmc.get_extra_fields()[name] for name in ("log_likelihood", "log_mass")}
+    return mcmc.last_state, mcmc.get_samples() | fields
 
 
 def new_key(rng: np.random.Generator) -> Any:
@@ -58,7 +66,7 @@ def advance(
     *,
     discard: int = 0,
     tick: Callable[[int], Any] = int,
-) -> tuple[list[State], Draws]:
+) -> Run:
     """Run each chain for `discard` scans, then keep `n_draws`. `tick` is told of scans done."""
     shape, length = (len(states), n_draws), stretch_length(problem)
     Q = spec.n_classes
@@ -68,6 +76,7 @@ def advance(
         "alpha": np.empty((*shape, Q)),
         "beta": np.empty(shape),
         "log_likelihood": np.empty(shape),
+        "log_mass": np.empty(shape),
     }
     ends = []
     with jax.enable_x64(True):
@@ -82,4 +91,5 @@ def advance(
                 tick(high - first)
             ends.append(state)
     W = spec.to_matrix(kept.pop("theta"))
-    return ends, Draws(W=W, **kept)
+    log_mass = kept.pop("log_mass")
+    return Run(ends, Draws(W=W, **kept), log_mass)

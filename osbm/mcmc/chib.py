@@ -77,7 +77,7 @@ class _Ordinate:
             start = Z.copy()
             start[fixed] = relabel(self.spec, Z[None], self.target, self.anchors)[0, fixed]
             states.append(restart(self.spec, start, W, self.step_size, self.rng))
-        return advance(self._holding(factor.n_fixed), self.spec, states, n_scans)[1]
+        return advance(self._holding(factor.n_fixed), self.spec, states, n_scans).draws
 
     def weights_given_target(self, start: Floats, n_chains: int, n_scans: int) -> Floats:
         """Draws of θ given Z = Z*, as it is labelled."""
@@ -87,7 +87,7 @@ class _Ordinate:
         states = [
             restart(self.spec, self.target, W, self.step_size, self.rng) for _ in range(n_chains)
         ]
-        run = advance(still, self.spec, states, n_scans, discard=MIN_REDUCED_SCANS // 2)[1]
+        run = advance(still, self.spec, states, n_scans, discard=MIN_REDUCED_SCANS // 2).draws
         return self.spec.to_theta(run.W)
 
     def _holding(self, n_fixed: int) -> Problem:

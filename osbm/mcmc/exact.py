@@ -11,17 +11,18 @@ from scipy.special import softmax
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
 from osbm.mcmc.evidence import Estimate, add_up, log_mean
-from osbm.mcmc.regression import Regression, prior_of_weights, terms_of
+from osbm.mcmc.regression import Regression, Student, prior_of_weights, terms_of
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
 
 MAX_TERMS = 20_000
-MIN_DRAWS = 100
-SHARED_DRAWS = 200_000
-"""Further draws of W, which the terms share in proportion to their Laplace approximations."""
-PRIOR_SHARE = 5
-"""One draw in so many comes from the prior, which bounds the weights."""
+RUNGS = (1, 0.15, 0.02, 0.002)
+"""The values of β at which W is fitted, as multiples of its prior mean."""
+MIN_DRAWS = 10
+"""Of W from each proposal, for each Z."""
+SHARED_DRAWS = 100_000
+"""Further such draws, which the Z share in proportion to their Laplace approximations."""
 
 
 def count_terms(spec: Specification, n_vertices: int) -> int:
@@ -54,32 +55,39 @@ def exact_evidence(
     with progress_bar("Summing over Z", count_terms(spec, network.n_vertices), progress) as bar:
         for Z in _memberships(spec, network.n_vertices):
             regression, log_orders = terms.given(spec, Z), np.log(count_orders(spec, Z))
-            fit, peak = regression.laplace, regression.laplace.centre[None]
-            guesses.append(log_orders + (regression.log_joint(peak) - fit.log_density(peak))[0])
-            parts.append((regression, log_orders))
+            ladder = _ladder(regression)
+            peaks = regression.log_joint(np.array([fit.centre for fit in ladder]))
+            guesses.append(
+                log_orders + max(peaks - [fit.log_density(fit.centre) for fit in ladder])
+            )
+            parts.append((regression, ladder, log_orders))
             bar.update()
     counts = MIN_DRAWS + (SHARED_DRAWS * softmax(guesses)).astype(int)
     return add_up(
         [
-            log_mean(log_orders + _log_weights(regression, count, rng))
-            for (regression, log_orders), count in zip(parts, counts, strict=True)
+            log_mean(log_orders + _log_weights(regression, ladder, count, rng))
+            for (regression, ladder, log_orders), count in zip(parts, counts, strict=True)
         ]
     )
 
 
-def _log_weights(regression: Regression, count: int, rng: np.random.Generator) -> Floats:
-    """Importance weights whose mean is p(X, Z)."""
-    prior, fit, n_prior = (
-        prior_of_weights(regression.spec),
-        regression.laplace,
-        count // PRIOR_SHARE,
-    )
-    thetas = np.concatenate([prior.draw(n_prior, rng), fit.draw(count - n_prior, rng)])
-    proposal = np.logaddexp(
-        prior.log_density(thetas) + np.log(n_prior / count),
-        fit.log_density(thetas) + np.log1p(-n_prior / count),
-    )
-    return regression.log_joint(thetas) - proposal
+def _ladder(regression: Regression) -> list[Student]:
+    """Fits at ever smaller β. A Z that separates edges from gaps puts its mass far out in θ."""
+    prior, theta, fits = regression.spec.prior, regression.spec.prior_mean, []
+    for rung in RUNGS:
+        theta, root = regression.mode(rung * prior.a / prior.b, theta)
+        fits.append(Student(theta, root, 4.0))
+    return fits
+
+
+def _log_weights(
+    regression: Regression, ladder: list[Student], count: int, rng: np.random.Generator
+) -> Floats:
+    """Importance weights whose mean is p(X, Z). The prior among the proposals bounds them."""
+    proposals = [prior_of_weights(regression.spec), *ladder]
+    thetas = np.concatenate([proposal.draw(count, rng) for proposal in proposals])
+    mixture = np.logaddexp.reduce([proposal.log_density(thetas) for proposal in proposals])
+    return regression.log_joint(thetas) - mixture + np.log(len(proposals))
 
 
 def _memberships(spec: Specification, n_vertices: int) -> Iterator[Ints]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, random
+from jax import Array, lax, random
 from numpyro.infer.mcmc import MCMCKernel
 
 from osbm.checks import InputError
@@ -34,6 +34,8 @@ class State(NamedTuple):
     """The model's sites: Z (int8), theta (padded), alpha and beta."""
     log_likelihood: Any
     """log p(X | Z, θ), to the power that the problem gives it."""
+    log_mass: Any
+    """Roughly the log mass of the mode that the chain is in, up to a constant."""
     accept_prob: Any
     """Of the last Hamiltonian proposal."""
     step_size: Any
@@ -47,6 +49,7 @@ class State(NamedTuple):
 class _Point(NamedTuple):
     Z: Array
     theta: Array
+    beta: Array
     counts: Counts
     fit: Gaussian
     log_likelihood: Array
@@ -62,12 +65,12 @@ def initial_state(Z: Any, n_warmup: int, rng_key: Any) -> State:
         "beta": zero + 1,
     }
     return State(
-        sites, zero, zero, zero + FIRST_STEP_SIZE, np.int64(0), np.int64(n_warmup), rng_key
+        sites, zero, zero, zero, zero + FIRST_STEP_SIZE, np.int64(0), np.int64(n_warmup), rng_key
     )
 
 
 def step(problem: Problem, state: State) -> State:
-    """Z and the orientations with α and β integrated out; then β, whole classes, θ and α."""
+    """Z and the orientations with α and β integrated out; then β, a jump, θ and α."""
     n_vertices, n_classes = problem.n_vertices, problem.n_classes
     rng_key, key = random.split(state.rng_key)
     noise = draw_noise(key, n_vertices, n_classes, len(blocks_of_classes(n_classes, 0)))
@@ -78,17 +81,18 @@ def step(problem: Problem, state: State) -> State:
         n_fixed=jnp.where(state.i == 0, n_vertices, problem.n_fixed),
         complementable=problem.complementable & (state.i > 0),
     )
-    Z = draw_memberships(visited, Z, problem.to_matrix(theta), noise.vertices, shift)
+    Z, surprise = draw_memberships(visited, Z, problem.to_matrix(theta), noise.vertices, shift)
     Z, theta = moves.draw_orientation(visited, Z, theta, noise.orientation, shift)
     beta = jnp.where(state.i == 0, 1, draw_precision(problem, theta, noise.beta))
 
     settling = state.i < jnp.clip(state.n_warmup, 1, SETTLING_SCANS)
-    point = _move_classes(problem, Z, theta, beta, noise.classes, settling)
-    point, accept_prob = _move_weights(problem, point, beta, state.step_size, noise)
+    point = _jump(problem, Z, theta, beta, noise.jump, settling)
+    point, accept_prob = _move_weights(problem, point, state.step_size, noise)
     alpha = draw_proportions(problem, point.Z, noise.alpha)
     return State(
-        {"Z": point.Z.astype(jnp.int8), "theta": point.theta, "alpha": alpha, "beta": beta},
+        {"Z": point.Z.astype(jnp.int8), "theta": point.theta, "alpha": alpha, "beta": point.beta},
         point.log_likelihood,
+        _laplace(problem, point) + surprise,
         accept_prob,
         _adapt(state, accept_prob),
         state.i + 1,
@@ -111,29 +115,47 @@ def draw_proportions(problem: Problem, Z: Array, uniforms: Array) -> Array:
     return jax.nn.sigmoid(inside - outside)
 
 
-def _move_classes(
+def _jump(
     problem: Problem, Z: Array, theta: Array, beta: Array, uniforms: Array, settling: Array
 ) -> _Point:
-    """A Metropolis move of whole classes, with θ carried from one Gaussian fit to the other."""
-    Zs = jnp.stack([Z, moves.propose_classes(problem, Z, uniforms[1:])])
-    counts = jax.vmap(count, (None, 0))(problem, Zs)
-    fits = jax.vmap(fit_gaussian, (None, 0, None))(problem, counts, beta)
+    """A Metropolis move of whole classes or of β. θ goes from one Gaussian fit to the other."""
+    new_Z, new_beta, log_hastings = moves.propose_jump(problem, Z, beta, uniforms[1:])
+    Zs, betas = jnp.stack([Z, new_Z]), jnp.stack([beta, new_beta])
+
+    def fit_side(side: tuple[Array, Array]) -> tuple[Counts, Gaussian]:
+        counts = count(problem, side[0])
+        return counts, fit_gaussian(problem, counts, side[1])
+
+    counts, fits = lax.map(fit_side, (Zs, betas))
     here, there = (jax.tree.map(itemgetter(side), fits) for side in (0, 1))
     theta = jnp.where(settling & jnp.isfinite(here.mean).all(), here.mean, theta)
     moved, log_jacobian = moves.carry_weights(theta, here, there)
     thetas = jnp.stack([theta, moved])
 
     likelihoods = jax.vmap(log_likelihood, (None, 0, 0))(problem, counts, thetas)
-    targets = likelihoods + jax.vmap(log_prior_weights, (None, 0, None))(problem, thetas, beta)
-    targets += log_prior_memberships(problem, Zs.sum(axis=1)).sum(axis=1)
-    accepted = jnp.log(uniforms[0]) < targets[1] - targets[0] + log_jacobian
-    accepted &= moves.keeps_fixed_vertices(problem, Z, Zs[1]) & ~settling
-    both = _Point(Zs, thetas, counts, fits, likelihoods)
+    targets = likelihoods + jax.vmap(_log_prior, (None, 0, 0, 0))(problem, Zs, thetas, betas)
+    accepted = jnp.log(uniforms[0]) < targets[1] - targets[0] + log_jacobian + log_hastings
+    accepted &= moves.keeps_fixed_vertices(problem, Z, new_Z) & ~settling
+    both = _Point(Zs, thetas, betas, counts, fits, likelihoods)
     return jax.tree.map(itemgetter(accepted.astype(int)), both)
 
 
+def _log_prior(problem: Problem, Z: Array, theta: Array, beta: Array) -> Array:
+    """log p(Z, θ, log β), up to a constant."""
+    precision = (problem.a + problem.free.sum() / 2) * jnp.log(beta) - problem.b * beta
+    memberships = log_prior_memberships(problem, Z.sum(axis=0)).sum()
+    return memberships + log_prior_weights(problem, theta, beta) + precision
+
+
+def _laplace(problem: Problem, point: _Point) -> Array:
+    """log p(X, Z, log β) by the Gaussian fit, up to a constant."""
+    mean, root = point.fit
+    peak = log_likelihood(problem, point.counts, mean)
+    return peak + _log_prior(problem, point.Z, mean, point.beta) - jnp.log(jnp.diag(root)).sum()
+
+
 def _move_weights(
-    problem: Problem, point: _Point, beta: Array, step_size: Array, noise: Noise
+    problem: Problem, point: _Point, step_size: Array, noise: Noise
 ) -> tuple[_Point, Array]:
     """A Hamiltonian move of θ, with a jittered step, and its probability of acceptance."""
     jitter, uniform = noise.hamiltonian
@@ -143,7 +165,7 @@ def _move_weights(
         point.counts,
         point.fit,
         point.theta,
-        beta,
+        point.beta,
         momentum,
         step_size * (0.6 + 0.6 * jitter),
     )
@@ -173,7 +195,7 @@ class PatternGibbs(MCMCKernel):
     """
 
     sample_field = "z"
-    default_fields = ("z", "log_likelihood", "accept_prob")
+    default_fields = ("z", "log_likelihood", "log_mass", "accept_prob")
 
     def init(
         self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any

@@ -22,8 +22,8 @@ class _Scan(NamedTuple):
     """Z̃ᵀ, (Q+1)×N, in the precision of the links."""
     sizes: Array
     """Q: the members of each class."""
-    occupancy: Array
-    """2^Q: the vertices with each pattern, where rows are patterns."""
+    totals: Array
+    """2^Q: for each pattern, Σⱼ log(1 + eᵃ) over all vertices. Empty where no table is kept."""
     log_probability: Array
     """N: for each position in the order, that of the choices made there."""
 
@@ -41,18 +41,24 @@ def blocks_of_classes(n_classes: int, shift: Array | int) -> Array:
 def choose(log_weights: Array, uniform: Array) -> Array:
     """An index drawn in proportion to exp(`log_weights`), by inversion."""
     weights = jnp.exp(log_weights - log_weights.max())
-    cumulative = (np.tri(len(weights)) * weights).sum(axis=1)
-    return (cumulative[:-1] <= uniform * cumulative[-1]).sum()
+    # Running sums within rows of 8, then across them: XLA's cumsum is slow on short vectors.
+    rows = weights.reshape(-1, 8 if len(weights) % 8 == 0 else len(weights))
+    cumulative = (np.tri(rows.shape[1]) * rows[:, None]).sum(axis=2)
+    if len(rows) > 1:
+        cumulative += (np.tri(len(rows), k=-1) * cumulative[:, -1]).sum(axis=1)[:, None]
+    return (cumulative.ravel()[:-1] <= uniform * cumulative[-1, -1]).sum()
 
 
-def draw_memberships(problem: Problem, Z: Array, W: Array, uniforms: Array, shift: Array) -> Array:
-    """One scan of the vertices that are not fixed. `uniforms` is N × blocks."""
+def draw_memberships(
+    problem: Problem, Z: Array, W: Array, uniforms: Array, shift: Array
+) -> tuple[Array, Array]:
+    """One scan of the free vertices, and −log of its probability. `uniforms` is N × blocks."""
 
     def pick(log_weights: Array, _: Array, vertex: Array, block: Array) -> Array:
         return choose(log_weights, uniforms[vertex, block])
 
     end = _scan(problem, Z, W, blocks_of_classes(problem.n_classes, shift), pick)
-    return end.Z[:-1].T.astype(float)
+    return end.Z[:-1].T.astype(float), -end.log_probability.sum()
 
 
 def log_transitions(problem: Problem, Z: Array, W: Array, target: Array) -> Array:
@@ -69,8 +75,24 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
     """Visit each block of each free vertex, and set it to the candidate that `pick` names."""
     n_blocks, n_bits, n_classes = blocks.shape
     settings = all_patterns(n_bits)
-    pair_cost = (_pattern_cost if by_pattern(problem) else _vertex_cost)(problem, W)
-    n_rows = 2**n_classes if by_pattern(problem) else 0
+    tabulated = by_pattern(problem)
+    patterns = jnp.asarray(all_patterns(n_classes) if tabulated else np.zeros((0, n_classes)))
+    table = softplus(logits(patterns, W, patterns))
+    both = table + table.T
+
+    def share(row: Array) -> Array:
+        """What one vertex with this row adds to the totals."""
+        return both[pattern_codes(row)] if tabulated else jnp.zeros(0)
+
+    def cost(candidates: Array, vertex: Array, Z: Array, totals: Array) -> Array:
+        """Σⱼ log(1 + eᵃ) over the vertex's pairs, for each candidate."""
+        if not tabulated:
+            return _cost_by_vertex(problem, W, candidates, vertex, Z)
+        if problem.observed is not None:
+            seen = problem.observed[vertex].T
+            out, into = jax.ops.segment_sum(seen, pattern_codes(Z[:-1].T), len(table)).T
+            totals = (table * out + table.T * into).sum(axis=1)
+        return totals if n_blocks == 1 else totals[pattern_codes(candidates)]
 
     def visit(step: Array, scan: _Scan) -> _Scan:
         position, block = (step, 0) if n_blocks == 1 else divmod(step, n_blocks)
@@ -80,13 +102,13 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
         if n_blocks > 1:
             candidates = old * (1 - blocks[block].sum(axis=0)) + settings @ blocks[block]
         others = scan.sizes - old
-        occupancy = scan.occupancy - (jnp.arange(n_rows) == pattern_codes(old))
+        totals = scan.totals - share(old)
 
         out, into = (problem.links[vertex][:, None] * scan.Z).sum(axis=-1).astype(float)
         pull = problem.weight * (W * out + W.T * into).sum(axis=1)[:-1]
         odds = (problem.eta + others) / (problem.zeta + problem.n_vertices - 1 - others)
         log_weights = (candidates * (pull + jnp.log(odds))).sum(axis=1)
-        log_weights -= problem.weight * pair_cost(candidates, vertex, scan.Z, occupancy)
+        log_weights -= problem.weight * cost(candidates, vertex, scan.Z, totals)
 
         chosen = pick(log_weights, candidates, vertex, block)
         new = candidates[chosen]
@@ -95,43 +117,24 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
                 scan.Z, new[:, None].astype(scan.Z.dtype), (0 * vertex, vertex)
             ),
             others + new,
-            occupancy + (jnp.arange(n_rows) == pattern_codes(new)),
+            totals + share(new),
             scan.log_probability.at[position].add(jax.nn.log_softmax(log_weights)[chosen]),
         )
 
     start = _Scan(
         with_constant(Z).T.astype(problem.links.dtype),
         Z.sum(axis=0),
-        (pattern_codes(Z)[:, None] == jnp.arange(n_rows)).sum(axis=0).astype(float),
+        both @ (pattern_codes(Z)[:, None] == jnp.arange(len(both))).sum(axis=0),
         jnp.zeros(len(Z)),
     )
     return lax.fori_loop(problem.n_fixed * n_blocks, len(Z) * n_blocks, visit, start)
 
 
-def _pattern_cost(problem: Problem, W: Array) -> Callable[..., Array]:
-    """Σⱼ log(1 + eᵃ) over a vertex's pairs, for each candidate, from a table of patterns."""
-    patterns = jnp.asarray(all_patterns(problem.n_classes))
-    table = softplus(logits(patterns, W, patterns))
-    both = table + table.T
-
-    def cost(candidates: Array, vertex: Array, Z: Array, occupancy: Array) -> Array:
-        rows = slice(None) if len(candidates) == len(patterns) else pattern_codes(candidates)
-        if problem.observed is None:
-            return (both[rows] * occupancy).sum(axis=1)
-        seen = problem.observed[vertex].T
-        out, into = jax.ops.segment_sum(seen, pattern_codes(Z[:-1].T), len(patterns)).T
-        return (table[rows] * out + table.T[rows] * into).sum(axis=1)
-
-    return cost
-
-
-def _vertex_cost(problem: Problem, W: Array) -> Callable[..., Array]:
-    """The same sum, term by term, for when there are more patterns than vertices."""
-
-    def cost(candidates: Array, vertex: Array, Z: Array, _: Array) -> Array:
-        a = with_constant(candidates) @ jnp.stack([W, W.T]) @ Z.astype(float)
-        if problem.observed is None:
-            return (softplus(a) * (jnp.arange(problem.n_vertices) != vertex)).sum(axis=(0, 2))
-        return (softplus(a) * problem.observed[vertex][:, None]).sum(axis=(0, 2))
-
-    return cost
+def _cost_by_vertex(
+    problem: Problem, W: Array, candidates: Array, vertex: Array, Z: Array
+) -> Array:
+    """The same sum term by term, for when there are more patterns than vertices."""
+    terms = softplus(with_constant(candidates) @ jnp.stack([W, W.T]) @ Z.astype(float))
+    if problem.observed is None:
+        return (terms * (jnp.arange(problem.n_vertices) != vertex)).sum(axis=(0, 2))
+    return (terms * problem.observed[vertex][:, None]).sum(axis=(0, 2))

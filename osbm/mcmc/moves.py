@@ -11,6 +11,9 @@ from osbm.mcmc.memberships import blocks_of_classes, choose
 from osbm.mcmc.problem import Problem
 from osbm.mcmc.weights import Gaussian
 
+RESCALE_SHARE = 0.3
+RESCALE_RANGE = 2.5
+
 
 def draw_orientation(
     problem: Problem, Z: Array, theta: Array, uniform: Array, shift: Array
@@ -36,19 +39,48 @@ def draw_orientation(
     return jnp.abs(Z - flips[chosen]), thetas[chosen]
 
 
-def propose_classes(problem: Problem, Z: Array, uniforms: Array) -> Array:
-    """Z with whole classes changed, by a random map that is its own inverse.
+def propose_jump(
+    problem: Problem, Z: Array, beta: Array, uniforms: Array
+) -> tuple[Array, Array, Array]:
+    """Either whole classes change, or log β takes a step; and the log Hastings ratio.
 
-    Class q is complemented, swapped with class r of another kind, or replaced by q XOR r or its
-    complement. XOR joins disjoint classes and parts nested ones, which W can follow exactly.
+    The step is for small networks and empty classes, where β and θ would hold each other back.
     """
-    n_classes = problem.n_classes
-    q, r = (uniforms[:2] * n_classes).astype(int)
-    is_q, is_r = jax.nn.one_hot(jnp.stack([q, r]), n_classes, dtype=bool)
-    combined = jnp.where(q == r, 1, jnp.abs(Z[:, r] - (uniforms[2] < 0.5)))
+    rescale = uniforms[0] < RESCALE_SHARE
+    factor = jnp.where(rescale, jnp.exp(RESCALE_RANGE * (2 * uniforms[1] - 1)), 1)
+    odds = _pair_odds(problem, Z)
+    pair = choose(odds, uniforms[1])
+    changed = _change_classes(problem, Z, *divmod(pair, problem.n_classes), uniforms[2:])
+    new_Z = jnp.where(rescale, Z, changed)
+    return new_Z, beta * factor, (_pair_odds(problem, new_Z) - odds)[pair]
+
+
+def _pair_odds(problem: Problem, Z: Array) -> Array:
+    """Q²: the log probability of choosing each pair of classes.
+
+    It is high where a cell of their 2×2 table is nearly empty, since W can then follow an XOR.
+    """
+    sizes, shared = Z.sum(axis=0), Z.T @ Z
+    only = sizes[:, None] - shared
+    rarest = jnp.minimum(jnp.minimum(shared, len(Z) - sizes - only), jnp.minimum(only, only.T))
+    weights = 1 / (1 + rarest) ** 2 + 0.2 * (problem.kinds[:, None] != problem.kinds)
+    # The orientation draw already complements the classes that it can.
+    alone = jnp.where(problem.complementable, 0.001, 0.2)
+    weights = jnp.where(np.eye(len(sizes)), alone, weights).ravel()
+    return jnp.log(weights / weights.sum())
+
+
+def _change_classes(problem: Problem, Z: Array, q: Array, r: Array, uniforms: Array) -> Array:
+    """A random map that is its own inverse.
+
+    Class q is complemented if r = q. Otherwise it is swapped with a class r of another kind, or
+    replaced by q XOR r or its complement. XOR joins disjoint classes and parts nested ones.
+    """
+    is_q, is_r = jax.nn.one_hot(jnp.stack([q, r]), problem.n_classes, dtype=bool)
+    combined = jnp.where(q == r, 1, jnp.abs(Z[:, r] - (uniforms[0] < 0.5)))
     changed = jnp.where(is_q, jnp.abs(Z - combined[:, None]), Z)
     swapped = jnp.where(is_q, Z[:, r, None], jnp.where(is_r, Z[:, q, None], Z))
-    return jnp.where((problem.kinds[q] != problem.kinds[r]) & (uniforms[3] < 0.5), swapped, changed)
+    return jnp.where((problem.kinds[q] != problem.kinds[r]) & (uniforms[1] < 0.5), swapped, changed)
 
 
 def carry_weights(theta: Array, source: Gaussian, goal: Gaussian) -> tuple[Array, Array]:
@@ -60,5 +92,5 @@ def carry_weights(theta: Array, source: Gaussian, goal: Gaussian) -> tuple[Array
 
 def keeps_fixed_vertices(problem: Problem, Z: Array, proposal: Array) -> Array:
     """Whether a proposal leaves alone the vertices that a reduced run holds fixed."""
-    changed = (Z != proposal).any(axis=1)[problem.order]
+    changed = (proposal != Z).any(axis=1)[problem.order]
     return ~(changed & (jnp.arange(len(Z)) < problem.n_fixed)).any()

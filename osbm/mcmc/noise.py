@@ -20,7 +20,7 @@ class Noise(NamedTuple):
     vertices: Array
     orientation: Array
     beta: Array
-    classes: Array
+    jump: Array
     momentum: Array
     hamiltonian: Array
     alpha: Array

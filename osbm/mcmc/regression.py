@@ -71,21 +71,28 @@ class Regression:
     @cached_property
     def laplace(self) -> Student:
         """An approximation of p(θ | X, Z): Newton's method, with β at its expected value."""
-        spec, size = self.spec, self.spec.n_parameters
-        theta, beta = spec.prior_mean, spec.prior.a / spec.prior.b
+        spec, prior = self.spec, self.spec.prior
+        theta, beta = spec.prior_mean, prior.a / prior.b
+        for _ in range(NEWTON_STEPS):
+            theta, root = self.mode(beta, theta)
+            # df counts the prior's degrees of freedom and the directions that the data determine.
+            df = 2 * prior.a + max(len(theta) - beta * (np.linalg.inv(root) ** 2).sum(), 0)
+            last, beta = beta, df / (2 * prior.b + ((theta - spec.prior_mean) ** 2).sum())
+            if abs(np.log(beta / last)) < 0.1:
+                break
+        return Student(theta, root, max(df, 1.0))
+
+    def mode(self, beta: float, theta: Floats) -> tuple[Floats, Floats]:
+        """The mode given β, found from `theta`, and the Cholesky factor of the precision there."""
         for _ in range(NEWTON_STEPS):
             gradient, information = self._derivatives(theta)
-            gradient -= beta * (theta - spec.prior_mean)
-            precision = information + beta * np.eye(size)
-            covariance = np.linalg.inv(precision)
-            step = covariance @ gradient
-            theta = self._damped(theta, step, beta)
-            # df counts the prior's degrees of freedom and the directions that the data determine.
-            df = 2 * spec.prior.a + max(size - beta * np.trace(covariance), 0)
-            last, beta = beta, df / (2 * spec.prior.b + ((theta - spec.prior_mean) ** 2).sum())
-            if gradient @ step < 0.01 and abs(np.log(beta / last)) < 0.1:
+            gradient -= beta * (theta - self.spec.prior_mean)
+            precision = information + beta * np.eye(len(theta))
+            step = np.linalg.solve(precision, gradient)
+            if gradient @ step < 0.05:
                 break
-        return Student(theta, np.linalg.cholesky(precision), max(df, 1.0))
+            theta = self._damped(theta, step, beta)
+        return theta, np.linalg.cholesky(precision)
 
     def _logits(self, thetas: Floats) -> Floats:
         return self.rows @ self.spec.to_matrix(thetas) @ self.rows.T

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from osbm.arrays import Floats, Ints
-from osbm.mcmc.chains import advance, restart, stretch_length
+from osbm.mcmc.chains import advance, restart
 from osbm.mcmc.evidence import Estimate, log_mean
 from osbm.mcmc.problem import make_problem
 from osbm.mcmc.regression import prior_of_weights, terms_of
@@ -20,6 +20,7 @@ from osbm.progress import progress_bar
 STEP_EFFICIENCY = 0.6
 """The effective share of the particles that one rise of the power leaves."""
 STEP_SIZE = 0.35
+PATH_LENGTH = 20
 MAX_SPREAD = 1.0
 """The largest standard deviation between runs, in nats, at which their mean can be trusted."""
 
@@ -50,7 +51,6 @@ def _one_run(
     network: Network, spec: Specification, n_particles: int, rng: np.random.Generator
 ) -> float:
     problem = make_problem(spec, network.to_dense())
-    length = stretch_length(problem)
     Z, W, likelihood = _from_prior(network, spec, n_particles, rng)
     power, total = 0.0, 0.0
     while True:
@@ -59,9 +59,11 @@ def _one_run(
         if rise == 1 - power:
             return total
         power += rise
-        parents = rng.choice(len(Z), -(-n_particles // length), p=softmax(rise * likelihood))
+        parents = rng.choice(len(Z), -(-n_particles // PATH_LENGTH), p=softmax(rise * likelihood))
         states = [restart(spec, Z[k], W[k], STEP_SIZE, rng) for k in parents]
-        paths = advance(problem._replace(weight=problem.weight * power), spec, states, length)[1]
+        paths = advance(
+            problem._replace(weight=problem.weight * power), spec, states, PATH_LENGTH
+        ).draws
         Z, W = np.concatenate(paths.Z), np.concatenate(paths.W)
         likelihood = paths.log_likelihood.ravel() / power
 

@@ -3,9 +3,8 @@
 It has no complement move, so each chain keeps the orientation that it starts in.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
@@ -18,6 +17,7 @@ from osbm.mcmc.model import overlapping_sbm
 from osbm.mcmc.regression import terms_of
 from osbm.model import Specification, log_likelihood
 from osbm.network import Network
+from osbm.progress import progress_bar
 
 
 def run_stock(
@@ -27,13 +27,13 @@ def run_stock(
     n_draws: int,
     n_warmup: int,
     rng: np.random.Generator,
-    tick: Callable[[int], Any] = int,
+    progress: bool = False,
 ) -> Draws:
-    """One chain from each N×Q array of memberships. `tick` is told of scans done."""
+    """One chain from each N×Q array of memberships."""
     kernel = DiscreteHMCGibbs(NUTS(partial(overlapping_sbm, spec, network.to_dense())))
     mcmc = MCMC(kernel, num_warmup=n_warmup, num_samples=n_draws, progress_bar=False)
     terms, chains = terms_of(network), []
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), progress_bar("Chains", len(starts), progress) as bar:
         for Z in starts:
             # NUTS takes its sites unconstrained: these zeros are β = 1 and α = ½.
             start = {"Z": Z.astype(np.int64), "beta": np.float64(0), "alpha": np.zeros(Z.shape[1])}
@@ -43,5 +43,5 @@ def run_stock(
             Zs, Ws = sites["Z"].astype(np.int8), spec.to_matrix(sites["theta"])
             likelihood = np.array(list(map(partial(log_likelihood, network), Zs, Ws)))
             chains.append(Draws(Zs, Ws, sites["alpha"], sites["beta"], likelihood))
-            tick(n_warmup + n_draws)
+            bar.update()
     return Draws(*map(np.stack, zip(*chains, strict=True)))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
@@ -25,15 +26,20 @@ class Gaussian(NamedTuple):
 def fit_gaussian(problem: Problem, counts: Counts, beta: Array) -> Gaussian:
     """Reweighted least squares from the empirical logits. No move relies on its convergence."""
     size = problem.n_classes + 1
-    products = (counts.rows[:, :, None] * counts.rows[:, None, :]).reshape(-1, size**2)
+    # The Hessian is a reshuffle of sums over the distinct products of two entries of Z̃.
+    first, second = np.triu_indices(size)
+    products = counts.rows[:, first] * counts.rows[:, second]
+    place = np.zeros((size, size), dtype=int)
+    place[first, second] = place[second, first] = np.arange(len(first))
+    shuffle = np.kron(place, np.ones_like(place)) * len(first) + np.tile(place, (size, size))
     ridge = jnp.diag(jnp.where(problem.free, beta, 1))
 
     def newton(_: int, last: tuple[Array, Gaussian]) -> tuple[Array, Gaussian]:
         a = last[0]
         p = jax.nn.sigmoid(a)
         curvature = counts.pairs * p * (1 - p)
-        hessian = (products.T @ curvature @ products).reshape((size,) * 4).swapaxes(1, 2)
-        precision = problem.basis.T @ hessian.reshape(size**2, -1) @ problem.basis + ridge
+        hessian = (products.T @ curvature @ products).ravel()[shuffle]
+        precision = problem.basis.T @ hessian @ problem.basis + ridge
         root = lax.linalg.cholesky(precision, symmetrize_input=False)
         working = _project(problem, counts, curvature * a + counts.edges - counts.pairs * p)
         mean = cho_solve((root, True), working + beta * problem.prior_mean)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,16 @@ from osbm.progress import progress_bar
 from osbm.validation.alignment import Matching, consensus, match_classes
 
 KERNELS = ("fast", "numpyro")
+NEGLIGIBLE_MODE = 12
+"""A mode whose rough log mass is so many nats below the heaviest is left out of the evidence."""
+
+
+class _Tuning(NamedTuple):
+    """What the reduced runs take over from the fast kernel's main run."""
+
+    step_size: float
+    log_masses: Floats
+    """For each chain, the rough log mass of its mode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +46,8 @@ class Posterior:
     """As the chains made them."""
     reference: Floats | None
     """The N×Q memberships to align to. None stands for the consensus of the draws."""
-    step_size: float | None
-    """Of the fast kernel, after the warm-up. None for the stock kernel."""
+    tuning: _Tuning | None
+    """None for the stock kernel."""
 
     @cached_property
     def aligned(self) -> Draws:
@@ -77,17 +87,19 @@ class Posterior:
 
     def evidence(self, il_osbm: float | None = None, progress: bool = False) -> Evidence:
         """log p(X | Q) by Chib's identity: the sum of the masses of the modes that were found."""
-        if self.step_size is None:
+        if self.tuning is None:
             raise InputError('The evidence needs the complement move: use kernel="fast".')
+        network, spec, (step_size, rough) = self.network, self.spec, self.tuning
         rng, masses = np.random.default_rng([self.seed, 1]), []
-        total = self.network.n_vertices * len(self.modes)
-        with progress_bar(f"Evidence, Q={self.spec.n_classes}", total, progress) as bar:
-            for mode in self.modes:
-                draws = self.raw.at(mode)
-                matching = _to_consensus(self.spec, draws)
-                labelling = matching.memberships(draws.Z), _commonest(matching.complemented)
-                model = self.network, self.spec
-                masses.append(mode_mass(*model, draws, *labelling, self.step_size, rng, bar.update))
+        heavy = [m for m in self.modes if rough[m].max() > rough.max() - NEGLIGIBLE_MODE]
+        total = network.n_vertices * len(heavy)
+        with progress_bar(f"Evidence, Q={spec.n_classes}", total, progress) as bar:
+            for draws in map(self.raw.at, heavy):
+                matching = _to_consensus(spec, draws)
+                aligned, flips = matching.memberships(draws.Z), _commonest(matching.complemented)
+                masses.append(
+                    mode_mass(network, spec, draws, aligned, flips, step_size, rng, bar.update)
+                )
         value, error, _ = add_up(masses)
         problems = [*self.diagnostics.invariant_problems, *max(masses).problems]
         return judge(Estimate(value, error, tuple(problems)), "chib", il_osbm)
@@ -119,14 +131,13 @@ def draw_posterior(
     check_limits(network, spec, len(starts), draws, warmup)
     rng = np.random.default_rng([seed, 0])
     apart = [perturb(start, rng) for start in starts]
-    label, total = f"Sampling, Q={spec.n_classes}", len(starts) * (warmup + draws)
-    with progress_bar(label, total, progress) as bar:
-        if one_of("kernel", kernel, KERNELS) == "fast":
-            raw, step_size = run_fast(network, spec, apart, draws, warmup, rng, bar.update)
-        else:
-            check_stock_kernel(network)
-            raw, step_size = run_stock(network, spec, apart, draws, warmup, rng, bar.update), None
-    return Posterior(network, spec, seed, raw, reference, step_size)
+    if one_of("kernel", kernel, KERNELS) == "numpyro":
+        check_stock_kernel(network)
+        raw = run_stock(network, spec, apart, draws, warmup, rng, progress)
+        return Posterior(network, spec, seed, raw, reference, None)
+    states, raw, log_mass = run_fast(network, spec, apart, draws, warmup, rng, progress)
+    step_size = float(np.median([state.step_size for state in states]))
+    return Posterior(network, spec, seed, raw, reference, _Tuning(step_size, log_mass.mean(axis=1)))
 
 
 def _to_consensus(spec: Specification, draws: Draws) -> Matching:

@@ -1,0 +1,88 @@
+"""The first part of the warm-up: each chain hops between modes, towards the heaviest.
+
+Hops do not keep the posterior, so no draw comes from them. The chains never exchange states:
+when they end in one mode, each has found it for itself.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osbm.arrays import Floats, Ints
+from osbm.mcmc.chains import advance, start_chains
+from osbm.mcmc.kernel import SETTLING_SCANS
+from osbm.mcmc.kicks import kick
+from osbm.mcmc.problem import Problem
+from osbm.model import Specification
+from osbm.progress import progress_bar
+
+HOP_SCANS = 10
+WEIGHING_SCANS = 40
+TEMPERATURE = 2.0
+"""A hop to a mode that is lighter by d nats is taken with probability exp(−d / TEMPERATURE)."""
+SAME_MASS = 3.0
+"""Rough log masses that differ by fewer nats count as equal."""
+MAX_ROUNDS = 8
+LARGE_NETWORK = 400
+"""Above this many vertices, rounds shrink in proportion."""
+
+
+class _Spot(NamedTuple):
+    log_mass: float
+    Z: Ints
+    W: Floats
+
+
+@dataclass(frozen=True)
+class Hopper:
+    """Basin hopping on the rough log mass of a mode, with the fast kernel as the descent."""
+
+    problem: Problem
+    spec: Specification
+    edges: Ints
+    rng: np.random.Generator
+
+    def explore(self, starts: Sequence[Ints], n_hops: int, progress: bool) -> list[Ints]:
+        """Rounds of `n_hops` hops, for each chain that is behind or has just gained.
+
+        After two rounds it gives up, unless two chains share the lead.
+        """
+        spots = [self._settle(Z, WEIGHING_SCANS) for Z in starts]
+        active = np.ones(len(spots), dtype=bool)
+        with progress_bar(f"Seeking modes, Q={self.spec.n_classes}", 0, progress) as bar:
+            for done in range(1, MAX_ROUNDS + 1):
+                bar.total += n_hops * int(active.sum())
+                before = np.array([spot.log_mass for spot in spots])
+                for chain in np.flatnonzero(active):
+                    spots[chain] = self._round(spots[chain], n_hops, bar.update)
+                after = np.array([spot.log_mass for spot in spots])
+                leading = after > after.max() - SAME_MASS
+                active = ~leading | (after > before + SAME_MASS)
+                if not active.any() or (done >= 2 and leading.sum() < 2):
+                    break
+        return [spot.Z for spot in spots]
+
+    def _round(self, start: _Spot, n_hops: int, tick: Callable[[int], Any]) -> _Spot:
+        best = here = start
+        for _ in range(n_hops):
+            there = self._settle(kick(here.Z, here.W, self.edges, self.rng), HOP_SCANS)
+            if there.log_mass > here.log_mass - TEMPERATURE * self.rng.exponential():
+                here = there
+            best = there if there.log_mass > best.log_mass else best
+            tick(1)
+        # The best of many noisy scores is too high, so it is weighed again.
+        weighed = self._settle(best.Z, WEIGHING_SCANS)
+        return weighed if weighed.log_mass > start.log_mass else start
+
+    def _settle(self, Z: Ints, n_scans: int) -> _Spot:
+        chains = start_chains([Z], SETTLING_SCANS, self.rng)
+        run = advance(self.problem, self.spec, chains, n_scans // 2, discard=n_scans // 2)
+        return _Spot(run.log_mass.mean(), run.draws.Z[0, -1], run.draws.W[0, -1])
+
+
+def hops_in_a_round(problem: Problem, n_warmup: int) -> int:
+    """Fewer where a hop costs more."""
+    share = min(1, LARGE_NETWORK / problem.n_vertices) / (2 * max(problem.n_classes, 2))
+    return int(share * n_warmup)
