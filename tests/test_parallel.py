@@ -154,3 +154,17 @@ def test_a_scheduler_that_dies_ends_in_an_error(dask, tmp_path):
     with pytest.raises(WorkerError, match="cluster failed"), cluster(dask.address):
         for _ in as_finished(draw_and_log, tasks, 1):
             dask.scheduler.kill()
+
+
+@pytest.mark.slow
+def test_tasks_wait_for_a_new_worker_when_none_is_left(dask, tmp_path):
+    (first,) = dask.add_workers(1)
+    tasks, results = [(seed, tmp_path, 0.2) for seed in range(8)], {}
+    with cluster(dask.address):
+        for index, result in as_finished(draw_and_log, tasks, 1):
+            results[index] = result["sum"]
+            if first.poll() is None:
+                first.kill()
+                first.wait()
+                dask.add_workers(1)
+    assert [results[index] for index in range(8)] == sums(run_tasks(draw, range(8)))

@@ -25,14 +25,14 @@ def numbers_are_matrix(values: Floats, *, headed_as_list: bool) -> bool:
         return False
     if np.isin(known, (0, 1)).all():
         return square or (n_rows + n_columns > 4 and not headed_as_list)
-    if not square or headed_as_list or (known < 0).any():
+    if not square or (known < 0).any():
         return False
-    if known.diagonal().any():
+    if known.diagonal().any() and not headed_as_list:
         raise InputError(
             f"This {n_rows}×{n_rows} table could be a matrix or an edge list. "
             f"Pass {option('layout', 'matrix')} or {option('layout', 'edges')}."
         )
-    return True
+    return not known.diagonal().any()
 
 
 def check_square(shape: tuple[int, ...], advice: str = "") -> None:

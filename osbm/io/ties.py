@@ -1,5 +1,6 @@
 """What a source lists, and the rules that make a `Network` of it. Every reader ends here."""
 
+import shlex
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -43,7 +44,8 @@ def option(name: str, value: object) -> str:
     if isinstance(value, bool):
         off = "undirected" if name == "directed" else f"no-{name}"
         return f"{name}={value} (--{name if value else off})"
-    flag = ",".join(map(str, value)) if isinstance(value, tuple) else value
+    flag = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    flag = shlex.quote(flag) if flag.isprintable() else repr(flag)
     return f"{name}={value!r} (--{name} {flag})"
 
 

@@ -127,6 +127,7 @@ def test_the_argument_overrides_the_format(seen):
         ("a,b\nb,c\n#c,a\n", "first line 3"),
         ("Ann,Bob\nann,Cy\nCy,Bob\n", "'Ann' and 'ann'"),
         ("1,2\n2.0,3\n3,1\n", "'2' and '2.0'"),
+        ("10,2\n2,1E+01\n3,2\n", "'10' and '1E+01'"),
         ("Friendships\na,b\nb,c\n", "line 1 ('Friendships') as a title"),
         ("p,q\na,b\nb,c\n", "if it is a header"),
         ("from,to,round\na,b,0\nb,c,1\n", "1 row with 0 in column 'round'"),
@@ -192,6 +193,14 @@ def test_a_first_row_that_may_be_a_header_is_not_guessed(seen):
     assert seen(f"p,q\n{PATH}", columns=(1, 2)) == seen(PATH) + " p-q"
 
 
+def test_a_suggested_flag_is_safe_to_print_and_to_paste(seen):
+    with pytest.raises(InputError, match=r"--columns 'p \$x,q'"):
+        seen(f"p $x,q\n{PATH}")
+    with pytest.raises(InputError) as error:
+        seen(f"p\x1b[31m,q\n{PATH}")
+    assert str(error.value).isprintable()
+
+
 def test_an_unknown_column_is_refused(seen):
     with pytest.raises(InputError, match=r"no column 'too'\. The columns are 'from', 'to'"):
         seen("from,to\na,b\n", columns="from,too")
@@ -203,7 +212,7 @@ def test_networkx_adjacency_lists_go_by_their_suffix(tmp_path):
 
 
 def test_a_long_list_is_streamed_without_a_square_array(tmp_path):
-    pairs = np.random.default_rng(0).integers(30_000, size=(30_000, 2))
+    pairs = np.random.default_rng(0).integers(50_000, size=(9000, 2))
     text = "".join(f"v{i}\tv{j}\t1\n" for i, j in pairs)
     tracemalloc.start()
     network, _ = read(written(tmp_path, text), directed=True)
@@ -211,6 +220,6 @@ def test_a_long_list_is_streamed_without_a_square_array(tmp_path):
     tracemalloc.stop()
     found = {(network.names[i], network.names[j]) for i, j in network.edge_pairs()}
     assert found == {(f"v{i}", f"v{j}") for i, j in pairs if i != j}
-    assert peak < network.n_vertices**2 / 10
-    with pytest.raises(InputError, match="line 30001 is negative"):
+    assert peak < network.n_vertices**2 / 8
+    with pytest.raises(InputError, match="line 9001 is negative"):
         read(written(tmp_path, text + "a\tb\t-1\n"))

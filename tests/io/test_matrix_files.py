@@ -74,6 +74,9 @@ def test_labels_gaps_and_direction(seen, text, expected):
         (",a,b,c\na,0,1,0\nb,1,0,1\nd,0,1,0\n", "row 'd' but no such column"),
         (",x,y,z\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "two-mode"),
         (",x,y\na,0,1\nb,1,0\nc,1,1\n", "square"),
+        (",a,b,c,party\na,0,1,0,red\nb,1,0,1,red\nc,0,1,0,blue\n", "'party' holds text"),
+        ("a,b,c,name\n0,1,0,a\n1,0,1,b\n0,1,0,c\n", "'name' holds text"),
+        ("a,b,c,\n0,1,0,a\n1,0,1,b\n1,1,0,c\n", "line 2 has 4 values"),
         (",a,a,c\na,0,1,0\na,1,0,1\nc,0,1,0\n", "both named 'a'"),
     ],
 )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from osbm.checks import InputError
-from osbm.io.cells import is_number, is_value, shorten, to_weight
+from osbm.io.cells import is_number, is_value, shorten, to_number, to_weight
 from osbm.io.columns import Roles, choose_roles, note_weights
 from osbm.io.tables.headers import Declared, check_first_edge, has_header
 from osbm.io.tables.rows import Row, Rows
@@ -187,11 +187,16 @@ def _check_names(ties: Ties) -> None:
     for name in map(str, ties.names):
         if "\n" in name:
             raise InputError(f"The name {shorten(name)} runs over a line end. Is a quote stray?")
-        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-        earlier = spellings.setdefault(key.removesuffix(".0").rstrip("."), name)
+        earlier = spellings.setdefault(_loosely(name), name)
         if earlier != name:
             twins.append(f"{shorten(earlier)} and {shorten(name)}")
     if twins:
         ties.remarks.append(
             f"kept {counted(len(twins), 'pair')} of similar names apart, first {twins[0]}"
         )
+
+
+def _loosely(name: str) -> str:
+    words = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+    value = to_number(words) if ".0" in words or "e+" in words else None
+    return f"{value:.0f}" if value is not None and value.is_integer() else words

@@ -18,6 +18,8 @@ def is_matrix(table: Table) -> bool:
     width = max(map(extent, rows))
     if named_ends(first, sure=True) or (width <= 4 and is_weight_heading(first[extent(first) - 1])):
         return False
+    if _has_misplaced_labels(first, below):
+        return True
     has_header, has_labels = _margins(first, below)
     body = [cells[has_labels:width] for cells in rows[has_header:]]
     cells = [cell for row in body for cell in row[:50]]
@@ -36,6 +38,13 @@ def is_matrix(table: Table) -> bool:
         return False
     values = np.array([[to_number(cell) for cell in row] for row in body], dtype=float)
     return numbers_are_matrix(values, headed_as_list=named_ends(first) is not None)
+
+
+def _has_misplaced_labels(first: list[str], below: list[list[str]]) -> bool:
+    """A matrix with its row labels in a later column, which its reader will refuse as that."""
+    texts = [[cell for cell in cells if not is_entry(cell)] for cells in below]
+    labels = {cells[0] for cells in texts if len(cells) == 1}
+    return len(first) > 3 and len(labels) > max(2, len(below) / 2) and labels <= set(first)
 
 
 def _margins(first: list[str], below: list[list[str]]) -> tuple[bool, bool]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
-from osbm.io.cells import DIAGONAL_MARKS, is_entry, to_number, to_weight
+from osbm.io.cells import DIAGONAL_MARKS, is_entry, shorten, to_number, to_weight
 from osbm.io.matrices import check_square, column_order, read_triangles
 from osbm.io.tables.table import (
     Table,
@@ -30,6 +30,7 @@ def matrix_table_ties(table: Table) -> Ties:
     """The entries that are not 0. Columns are matched to rows by their labels."""
     headings, has_labels = _margins(table)
     body = table.cells[headings is not None :]
+    _check_columns(headings or [], [cells[has_labels:] for cells in body])
     if not body:
         raise InputError("The matrix has a header but no rows.")
     size = len(headings) if headings else max(map(extent, body)) - has_labels
@@ -57,6 +58,16 @@ def matrix_table_ties(table: Table) -> Ties:
     ties = Ties(names, pairs, np.concatenate(values), "directed unless symmetric")
     ties.place, ties.remarks = lambda entry: f"{table.unit} {lines[senders[entry]]}", table.remarks
     return _settle_blanks(ties)
+
+
+def _check_columns(headings: list[str], body: list[list[str]]) -> None:
+    for position, heading in enumerate(headings):
+        n_texts = sum(len(row) > position and not is_entry(row[position]) for row in body)
+        if n_texts > max(1, len(body) / 2):
+            raise InputError(
+                f"The column {shorten(heading)} holds text. A matrix has its labels in the first "
+                "column and numbers in all others: move or remove it."
+            )
 
 
 def _margins(table: Table) -> tuple[list[str] | None, bool]:

@@ -103,7 +103,8 @@ def names_the_rows(heading: list[str], below: list[list[str]]) -> bool:
     filled = [[cell for cell in cells if cell] for cells in below]
     labels = [cells[0] for cells in filled]
     keys = {label_key(cell) for cell in heading if cell}
-    if len(labels) < 2 or len(set(labels)) < len(labels):
+    repeats = len(set(heading) - {""}) < 0.8 * sum(map(bool, heading))
+    if len(labels) < 2 or len(set(labels)) < len(labels) or repeats:
         return False
     if sum(label_key(label) in keys for label in labels) < max(2, 0.6 * len(labels)):
         return False
@@ -177,7 +178,8 @@ def _is_data(cells: list[str], below: list[list[str]]) -> bool:
 def _is_title(head: list[Row]) -> bool:
     """Whether the first row is one cell, a phrase, set apart, or of the wrong width."""
     cells, *below = (row for _, row in head)
-    if _is_data(cells, below):
+    labels = {cell for row in below for cell in row if cell in cells and not is_value(cell)}
+    if _is_data(cells, below) or len(labels) > 2:
         return False
     filled, widest = sum(map(bool, cells)), max(map(extent, below))
     if filled == 1:
