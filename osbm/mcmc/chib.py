@@ -155,18 +155,19 @@ def _pick(log_weights: Floats, chain: int, rng: np.random.Generator) -> tuple[in
 
 def _product(factors: list[_Factor]) -> Estimate:
     """The ordinate. Its error is the larger of that within the chains and that between them."""
-    by_chain, variance, shapes = 0.0, 0.0, [0.0]
+    by_chain, variance, pooled = 0.0, 0.0, []
     for log_weights, _ in factors:
         by_chain += logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
         weights = np.exp(log_weights - log_weights.max())
         variance += float(mcse(weights) / weights.mean()) ** 2
-        shapes.append(pareto_k(log_weights[np.isfinite(log_weights)]))
+        met = log_weights[np.isfinite(log_weights)]
+        pooled.append(met - log_mean(met).value)
     if not np.isfinite(by_chain).any():
-        pooled = sum(log_mean(factor.log_weights.ravel()).value for factor in factors)
-        return Estimate(pooled, np.inf, ("No chain came back to the chosen memberships.",))
+        value = sum(log_mean(factor.log_weights.ravel()).value for factor in factors)
+        return Estimate(value, np.inf, ("No chain came back to the chosen memberships.",))
     value, between, _ = log_mean(np.asarray(by_chain))
     error = max(np.sqrt(variance), between if np.isfinite(between) else 0)
-    return Estimate(value, error, heavy_tail(max(shapes)))
+    return Estimate(value, error, heavy_tail(pareto_k(np.concatenate(pooled[:-1]))))
 
 
 @jax.jit

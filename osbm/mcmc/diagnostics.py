@@ -1,5 +1,6 @@
 """Whether the chains can be trusted: R-hat, effective sample sizes and modes, also in words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -20,7 +21,6 @@ MAX_OVERLAP = 0.05
 """Two chains are in different modes if one score separates all but this share of their draws."""
 N_WATCHED = 32
 """How many pairs, and how many memberships, are watched."""
-INVARIANTS = ["log_likelihood", "beta", "edge probabilities"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,6 @@ class Diagnostics:
     """r_hat, ess_bulk and ess_tail by quantity. Rows that stand for many show the worst."""
     problems: list[str]
     """What is wrong, in sentences. Empty if nothing is."""
-    invariant_problems: list[str]
-    """The same for the modes and for the quantities that no relabelling changes."""
 
     @property
     def max_r_hat(self) -> float:
@@ -44,24 +42,23 @@ class Diagnostics:
 
 
 def diagnose(
-    network: Network, spec: Specification, aligned: Draws, modes: list[list[int]]
+    network: Network, spec: Specification, aligned: Draws, modes: list[list[int]], n_rivals: int = 0
 ) -> Diagnostics:
-    """Check aligned draws, whose chains fall into these modes."""
-    scalars = (aligned.beta[..., None], aligned.log_likelihood[..., None])
-    values = np.concatenate([spec.to_theta(aligned.W), aligned.alpha, *scalars], axis=-1)
-    alphas = [f"alpha[{q}]" for q in range(spec.n_classes)]
-    table = _statistics(values, [*spec.parameter_names, *alphas, "beta", "log_likelihood"])
-    edges = _statistics(_watched_logits(network, aligned))
-    table.loc["edge probabilities"] = [edges["r_hat"].max(), *edges.iloc[:, 1:].min()]
-    table.loc["memberships"] = [
-        rhat(_watched_memberships(aligned.Z), "split").max(),
-        np.nan,
-        np.nan,
-    ]
+    """Check aligned draws, whose chains fall into `modes` and stay out of `n_rivals` more."""
+    values = np.concatenate([spec.to_theta(aligned.W), aligned.alpha, aligned.beta[..., None]], -1)
+    names = [*spec.parameter_names, *(f"alpha[{q}]" for q in range(spec.n_classes)), "beta"]
+    table = pd.concat([_statistics(values, names), _invariants(network, aligned)])
+    table.loc["memberships"] = rhat(_watched_memberships(aligned.Z), "split").max(), np.nan, np.nan
     if len(modes) > 1:
-        apart = [describe_modes(modes, aligned.log_likelihood)]
-        return Diagnostics(table, apart, apart)
-    return Diagnostics(table, _problems(table), _problems(table.loc[INVARIANTS]))
+        fits = {tuple(mode): aligned.log_likelihood[mode].mean() for mode in modes}
+        return Diagnostics(table, [describe_modes(fits)])
+    rivals = "The warm-up passed another mode of similar or greater mass, which no chain visits."
+    return Diagnostics(table, _problems(table) + [rivals] * bool(n_rivals))
+
+
+def invariant_problems(network: Network, draws: Draws) -> list[str]:
+    """What is wrong with the quantities that no relabelling changes."""
+    return _problems(_invariants(network, draws))
 
 
 def find_modes(Z: Ints) -> list[list[int]]:
@@ -79,17 +76,23 @@ def find_modes(Z: Ints) -> list[list[int]]:
     return [np.flatnonzero(labels == mode).tolist() for mode in range(n_modes)]
 
 
-def describe_modes(modes: list[list[int]], log_likelihood: Floats) -> str:
-    """A sentence on chains that sit apart."""
+def describe_modes(log_likelihoods: Mapping[tuple[int, ...], float]) -> str:
+    """A sentence on groups of chains that sit apart, from each group's mean log-likelihood."""
     parts = [
-        f"{log_likelihood[mode].mean():.1f} in chain{'s' * (len(mode) > 1)} "
-        + " and ".join(map(str, mode))
-        for mode in modes
+        f"{value:.1f} in chain{'s' * (len(chains) > 1)} {', '.join(map(str, chains))}"
+        for chains, value in log_likelihoods.items()
     ]
     return (
-        f"The chains sit in {len(modes)} different modes, which are not relabellings of one "
+        f"The chains sit in {len(parts)} different modes, which are not relabellings of one "
         f"another (mean log-likelihood {'; '.join(parts)})."
     )
+
+
+def _invariants(network: Network, draws: Draws) -> pd.DataFrame:
+    table = _statistics(draws.log_likelihood[..., None], ["log_likelihood"])
+    edges = _statistics(_watched_logits(network, draws))
+    table.loc["edge probabilities"] = edges["r_hat"].max(), *edges.iloc[:, 1:].min()
+    return table
 
 
 def _statistics(values: Floats, names: Any = None) -> pd.DataFrame:

@@ -22,7 +22,7 @@ RUNGS = (1, 0.15, 0.02, 0.002)
 MIN_DRAWS = 10
 """Of W from each proposal, for each Z."""
 SHARED_DRAWS = 100_000
-"""Further such draws, which the Z share in proportion to their Laplace approximations."""
+"""Further such draws, which the Z share in proportion to the 3/4 power of a pilot estimate."""
 
 
 def count_terms(spec: Specification, n_vertices: int) -> int:
@@ -56,13 +56,11 @@ def exact_evidence(
         for Z in _memberships(spec, network.n_vertices):
             regression, log_orders = terms.given(spec, Z), np.log(count_orders(spec, Z))
             ladder = _ladder(regression)
-            peaks = regression.log_joint(np.array([fit.centre for fit in ladder]))
-            guesses.append(
-                log_orders + max(peaks - [fit.log_density(fit.centre) for fit in ladder])
-            )
+            pilot = _log_weights(regression, ladder, MIN_DRAWS, rng)
+            guesses.append(log_orders + log_mean(pilot).value)
             parts.append((regression, ladder, log_orders))
             bar.update()
-    counts = MIN_DRAWS + (SHARED_DRAWS * softmax(guesses)).astype(int)
+    counts = MIN_DRAWS + (SHARED_DRAWS * softmax(0.75 * np.array(guesses))).astype(int)
     return add_up(
         [
             log_mean(log_orders + _log_weights(regression, ladder, count, rng))

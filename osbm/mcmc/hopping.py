@@ -5,7 +5,7 @@ when they end in one mode, each has found it for itself.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,13 +24,19 @@ TEMPERATURE = 2.0
 """A hop to a mode that is lighter by d nats is taken with probability exp(−d / TEMPERATURE)."""
 SAME_MASS = 3.0
 """Rough log masses that differ by fewer nats count as equal."""
+NOTABLE = 6.0
+"""A mode whose rough log mass is further than this below the best is left out of the evidence."""
+MAX_SIGHTINGS = 300
 MAX_ROUNDS = 8
 LARGE_NETWORK = 400
 """Above this many vertices, rounds shrink in proportion."""
 
 
-class _Spot(NamedTuple):
+class Sighting(NamedTuple):
+    """Where a chain came to rest after a hop."""
+
     log_mass: float
+    chain: int
     Z: Ints
     W: Floats
 
@@ -43,13 +49,14 @@ class Hopper:
     spec: Specification
     edges: Ints
     rng: np.random.Generator
+    _seen: list[Sighting] = field(default_factory=list)
 
     def explore(self, starts: Sequence[Ints], n_hops: int, progress: bool) -> list[Ints]:
         """Rounds of `n_hops` hops, for each chain that is behind or has just gained.
 
         After two rounds it gives up, unless two chains share the lead.
         """
-        spots = [self._settle(Z, WEIGHING_SCANS) for Z in starts]
+        spots = [self._settle(chain, Z, WEIGHING_SCANS) for chain, Z in enumerate(starts)]
         active = np.ones(len(spots), dtype=bool)
         with progress_bar(f"Seeking modes, Q={self.spec.n_classes}", 0, progress) as bar:
             for done in range(1, MAX_ROUNDS + 1):
@@ -64,22 +71,29 @@ class Hopper:
                     break
         return [spot.Z for spot in spots]
 
-    def _round(self, start: _Spot, n_hops: int, tick: Callable[[int], Any]) -> _Spot:
+    def sightings(self, best: float) -> list[Sighting]:
+        """The places passed whose rough log mass is near `best` or above it."""
+        notable = [seen for seen in self._seen if seen.log_mass > best - NOTABLE]
+        return notable[:: len(notable) // MAX_SIGHTINGS + 1]
+
+    def _round(self, start: Sighting, n_hops: int, tick: Callable[[int], Any]) -> Sighting:
         best = here = start
         for _ in range(n_hops):
-            there = self._settle(kick(here.Z, here.W, self.edges, self.rng), HOP_SCANS)
+            there = self._settle(here.chain, kick(here.Z, here.W, self.edges, self.rng), HOP_SCANS)
             if there.log_mass > here.log_mass - TEMPERATURE * self.rng.exponential():
                 here = there
             best = there if there.log_mass > best.log_mass else best
             tick(1)
         # The best of many noisy scores is too high, so it is weighed again.
-        weighed = self._settle(best.Z, WEIGHING_SCANS)
+        weighed = self._settle(best.chain, best.Z, WEIGHING_SCANS)
         return weighed if weighed.log_mass > start.log_mass else start
 
-    def _settle(self, Z: Ints, n_scans: int) -> _Spot:
+    def _settle(self, chain: int, Z: Ints, n_scans: int) -> Sighting:
         chains = start_chains([Z], SETTLING_SCANS, self.rng)
         run = advance(self.problem, self.spec, chains, n_scans // 2, discard=n_scans // 2)
-        return _Spot(run.log_mass.mean(), run.draws.Z[0, -1], run.draws.W[0, -1])
+        Z, W = run.draws.Z[0, -1].copy(), run.draws.W[0, -1].copy()
+        self._seen.append(Sighting(np.nan_to_num(run.log_mass.mean(), nan=-np.inf), chain, Z, W))
+        return self._seen[-1]
 
 
 def hops_in_a_round(problem: Problem, n_warmup: int) -> int:

@@ -6,7 +6,7 @@ and every state on their paths is a particle of the next step (waste-free SMC).
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import advance, restart
@@ -33,13 +33,15 @@ def smc_evidence(
     rng: np.random.Generator,
     progress: bool,
 ) -> Estimate:
-    """The mean of independent runs, with the error that their spread gives."""
-    values = np.empty(n_runs)
+    """The mean of independent runs, with the larger of the errors within and between them."""
+    runs = []
     with progress_bar("SMC runs", n_runs, progress) as bar:
-        for run in range(n_runs):
-            values[run] = _one_run(network, spec, n_particles, rng)
+        for _ in range(n_runs):
+            runs.append(_one_run(network, spec, n_particles, rng))
             bar.update()
-    value, error, _ = log_mean(values)
+    values, variances = np.array(runs).T
+    value, between, _ = log_mean(values)
+    error = max(np.sqrt(variances.mean() / n_runs), between)
     spread = values.std(ddof=1) if n_runs > 1 else 0.0
     if spread <= MAX_SPREAD:
         return Estimate(value, error)
@@ -49,17 +51,21 @@ def smc_evidence(
 
 def _one_run(
     network: Network, spec: Specification, n_particles: int, rng: np.random.Generator
-) -> float:
+) -> tuple[float, float]:
+    """The log evidence, and its variance were the paths and the steps independent."""
     problem = make_problem(spec, network.to_dense())
-    Z, W, likelihood = _from_prior(network, spec, n_particles, rng)
-    power, total = 0.0, 0.0
+    power, total, variance = 0.0, 0.0, 0.0
+    n_paths = max(2, n_particles // PATH_LENGTH)
+    Z, W, likelihood = _from_prior(network, spec, n_paths * PATH_LENGTH, rng)
     while True:
         rise = _next_rise(likelihood, 1 - power)
-        total += log_mean(rise * likelihood).value
+        by_path = logsumexp(rise * likelihood.reshape(n_paths, -1), axis=1, b=1 / PATH_LENGTH)
+        gain, error, _ = log_mean(by_path)
+        total, variance = total + gain, variance + error**2
         if rise == 1 - power:
-            return total
+            return total, variance
         power += rise
-        parents = rng.choice(len(Z), -(-n_particles // PATH_LENGTH), p=softmax(rise * likelihood))
+        parents = rng.choice(len(Z), n_paths, p=softmax(rise * likelihood))
         states = [restart(spec, Z[k], W[k], STEP_SIZE, rng) for k in parents]
         paths = advance(
             problem._replace(weight=problem.weight * power), spec, states, PATH_LENGTH

@@ -1,14 +1,16 @@
 """From starting points to draws of the fast kernel."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from osbm.arrays import Ints
+from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import Run, advance, start_chains
-from osbm.mcmc.hopping import Hopper, hops_in_a_round
-from osbm.mcmc.problem import make_problem
+from osbm.mcmc.draws import Draws
+from osbm.mcmc.hopping import Hopper, Sighting, hops_in_a_round
+from osbm.mcmc.kernel import SETTLING_SCANS
+from osbm.mcmc.problem import Problem, make_problem
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
@@ -23,6 +25,16 @@ def perturb(start: Any, rng: np.random.Generator) -> Ints:
     return (rng.random(tau.shape) < tau).astype(np.int8)
 
 
+class Exploration(NamedTuple):
+    """What the fast kernel learns beside its draws."""
+
+    step_size: float
+    log_masses: Floats
+    """For each chain, the rough log mass of its mode."""
+    sightings: list[Sighting]
+    """The heavy places that the warm-up passed."""
+
+
 def run_fast(
     network: Network,
     spec: Specification,
@@ -31,12 +43,22 @@ def run_fast(
     n_warmup: int,
     rng: np.random.Generator,
     progress: bool = False,
-) -> Run:
+) -> tuple[Draws, Exploration]:
     """One chain from each start: hops between modes, the scans of the warm-up, then the draws."""
-    problem, Q = make_problem(spec, network.to_dense()), spec.n_classes
+    problem = make_problem(spec, network.to_dense())
+    hopper = Hopper(problem, spec, network.edge_pairs(), rng)
     if n_hops := hops_in_a_round(problem, n_warmup):
-        hopper = Hopper(problem, spec, network.edge_pairs(), rng)
         starts = hopper.explore(starts, n_hops, progress)
-    with progress_bar(f"Sampling, Q={Q}", len(starts) * (n_warmup + n_draws), progress) as bar:
+    label, total = f"Sampling, Q={spec.n_classes}", len(starts) * (n_warmup + n_draws)
+    with progress_bar(label, total, progress) as bar:
         states = start_chains(starts, n_warmup, rng)
-        return advance(problem, spec, states, n_draws, discard=n_warmup, tick=bar.update)
+        run = advance(problem, spec, states, n_draws, discard=n_warmup, tick=bar.update)
+    step_size = float(np.median([state.step_size for state in run.states]))
+    log_masses = run.log_mass.mean(axis=1)
+    return run.draws, Exploration(step_size, log_masses, hopper.sightings(log_masses.max()))
+
+
+def probe(problem: Problem, spec: Specification, rng: np.random.Generator, Z: Ints, n: int) -> Run:
+    """One chain from Z, with `n` draws after a short warm-up and no hops."""
+    n_warmup = SETTLING_SCANS + n // 10
+    return advance(problem, spec, start_chains([Z], n_warmup, rng), n, discard=n_warmup)

@@ -68,10 +68,10 @@ def match_classes(spec: Specification, Z: Any, reference: Any) -> Matching:
     return Matching(order.reshape(shape), complemented.reshape(shape))
 
 
-def consensus(spec: Specification, Z: Ints, start: Ints) -> Floats:
-    """The mean of the draws Z once aligned to it, found from the N×Q array `start`.
+def match_consensus(spec: Specification, Z: Ints, start: Ints) -> Matching:
+    """The matching of the draws Z to their own aligned mean, found from the N×Q array `start`.
 
-    Its classes hold at most half of the vertices and go from large to small, as far as the
+    The classes hold at most half of the vertices and go from large to small, as far as the
     specification lets them be relabelled.
     """
     draws = Z.reshape(-1, *start.shape)
@@ -83,4 +83,4 @@ def consensus(spec: Specification, Z: Ints, start: Ints) -> Floats:
     order = np.empty(spec.n_classes, dtype=int)
     places = np.argsort(spec.class_kinds, kind="stable")
     order[places] = np.lexsort((-mean.sum(axis=0), spec.class_kinds))
-    return mean[:, order]
+    return match_classes(spec, Z, mean[:, order])

@@ -2,37 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from osbm.arrays import Bools, Floats, Ints
+from osbm.arrays import Bools, Floats
 from osbm.checks import InputError, one_of
-from osbm.mcmc.chib import mode_mass
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import Diagnostics, diagnose, find_modes
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.evidence import Estimate, Evidence, add_up, judge
+from osbm.mcmc.evidence import Evidence, judge
 from osbm.mcmc.limits import check_limits, check_stock_kernel
+from osbm.mcmc.problem import make_problem
 from osbm.mcmc.stock import run_stock
-from osbm.mcmc.warmup import perturb, run_fast
+from osbm.mcmc.warmup import Exploration, perturb, probe, run_fast
 from osbm.model import Specification
 from osbm.network import Network
-from osbm.progress import progress_bar
-from osbm.validation.alignment import Matching, consensus, match_classes
+from osbm.validation.alignment import Matching, match_classes, match_consensus
+from osbm.validation.census import Census, take_census
+from osbm.validation.total_mass import total_mass
 
 KERNELS = ("fast", "numpyro")
-NEGLIGIBLE_MODE = 12
-"""A mode whose rough log mass is so many nats below the heaviest is left out of the evidence."""
-
-
-class _Tuning(NamedTuple):
-    """What the reduced runs take over from the fast kernel's main run."""
-
-    step_size: float
-    log_masses: Floats
-    """For each chain, the rough log mass of its mode."""
+RIVAL_MARGIN = 2.0
+"""An unvisited mode is reported unless it is lighter than the chains' own by so many nats."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +39,7 @@ class Posterior:
     """As the chains made them."""
     reference: Floats | None
     """The N×Q memberships to align to. None stands for the consensus of the draws."""
-    tuning: _Tuning | None
+    exploration: Exploration | None
     """None for the stock kernel."""
 
     @cached_property
@@ -71,7 +64,11 @@ class Posterior:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose(self.network, self.spec, self.aligned, self.modes)
+        rivals = 0
+        if self.exploration is not None and len(self.modes) == 1:
+            own, *others = self._census.modes
+            rivals = sum(mode.log_mass > own.log_mass - RIVAL_MARGIN for mode in others)
+        return diagnose(self.network, self.spec, self.aligned, self.modes, rivals)
 
     def to_arviz(self, log_likelihood: bool = False, align: bool = True) -> Any:
         """The installed ArviZ's container. `log_likelihood` adds a value for each pair."""
@@ -87,26 +84,26 @@ class Posterior:
 
     def evidence(self, il_osbm: float | None = None, progress: bool = False) -> Evidence:
         """log p(X | Q) by Chib's identity: the sum of the masses of the modes that were found."""
-        if self.tuning is None:
+        step_size, rng = self._explored().step_size, np.random.default_rng([self.seed, 1])
+        estimate = total_mass(self.network, self._census, step_size, rng, progress)
+        return judge(estimate, "chib", il_osbm)
+
+    def _explored(self) -> Exploration:
+        if self.exploration is None:
             raise InputError('The evidence needs the complement move: use kernel="fast".')
-        network, spec, (step_size, rough) = self.network, self.spec, self.tuning
-        rng, masses = np.random.default_rng([self.seed, 1]), []
-        heavy = [m for m in self.modes if rough[m].max() > rough.max() - NEGLIGIBLE_MODE]
-        total = network.n_vertices * len(heavy)
-        with progress_bar(f"Evidence, Q={spec.n_classes}", total, progress) as bar:
-            for draws in map(self.raw.at, heavy):
-                matching = _to_consensus(spec, draws)
-                aligned, flips = matching.memberships(draws.Z), _commonest(matching.complemented)
-                masses.append(
-                    mode_mass(network, spec, draws, aligned, flips, step_size, rng, bar.update)
-                )
-        value, error, _ = add_up(masses)
-        problems = [*self.diagnostics.invariant_problems, *max(masses).problems]
-        return judge(Estimate(value, error, tuple(problems)), "chib", il_osbm)
+        return self.exploration
+
+    @cached_property
+    def _census(self) -> Census:
+        _, log_masses, sightings = self._explored()
+        problem = make_problem(self.spec, self.network.to_dense())
+        run_from = partial(probe, problem, self.spec, np.random.default_rng([self.seed, 2]))
+        return take_census(self.spec, (self.raw, log_masses), self.modes, sightings, run_from)
 
     @cached_property
     def _own_matching(self) -> Matching:
-        return _to_consensus(self.spec, self.raw)
+        best = self.raw.log_likelihood.mean(axis=1).argmax()
+        return match_consensus(self.spec, self.raw.Z, self.raw.Z[best, -1])
 
     @cached_property
     def _matching(self) -> Matching:
@@ -135,18 +132,5 @@ def draw_posterior(
         check_stock_kernel(network)
         raw = run_stock(network, spec, apart, draws, warmup, rng, progress)
         return Posterior(network, spec, seed, raw, reference, None)
-    states, raw, log_mass = run_fast(network, spec, apart, draws, warmup, rng, progress)
-    step_size = float(np.median([state.step_size for state in states]))
-    return Posterior(network, spec, seed, raw, reference, _Tuning(step_size, log_mass.mean(axis=1)))
-
-
-def _to_consensus(spec: Specification, draws: Draws) -> Matching:
-    """The matching to the mean memberships around the chain that fits best."""
-    best = draws.log_likelihood.mean(axis=1).argmax()
-    return match_classes(spec, draws.Z, consensus(spec, draws.Z, draws.Z[best, -1]))
-
-
-def _commonest(complemented: Bools) -> Ints:
-    """The orientation that was drawn most often."""
-    rows, counts = np.unique(np.concatenate(complemented), axis=0, return_counts=True)
-    return rows[counts.argmax()].astype(np.int8)
+    raw, exploration = run_fast(network, spec, apart, draws, warmup, rng, progress)
+    return Posterior(network, spec, seed, raw, reference, exploration)
