@@ -24,7 +24,9 @@ def from_search(
     report: Callable[[float], None],
 ) -> list[list[Run]]:
     """For each of `specs`, the runs from the finalists of one search."""
-    rungs = search(network, specs, seed, report=lambda share: report(0.8 * share))
+    rungs = search(
+        network, specs, seed, max(1, 6 / len(specs)), report=lambda share: report(0.8 * share)
+    )
     runs = []
     for spec in specs:
         finalists = rungs[spec.n_classes].finalists(0 if settings.tied else WITHIN_REACH)

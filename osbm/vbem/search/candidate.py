@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,10 @@ MAJORITY_COST = 20.0
 """Nats by which a class of all vertices would have to beat its complement to be preferred."""
 
 
-def orientation_cost(spec: Specification, shares: Floats) -> float:
+def orientation_cost(spec: Specification, shares: Floats) -> Any:
     """A class and its complement give the same likelihood, and the smaller is easier to read."""
     excess = np.maximum(2 * shares - 1, 0) * spec.complementable
-    return MAJORITY_COST * float(excess @ excess)
+    return MAJORITY_COST * (excess**2).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from osbm.arrays import Floats
+from osbm.arrays import Bools, Floats
 from osbm.model import complement_matrix
 from osbm.vbem.flips import sweep
 from osbm.vbem.graph import Graph
@@ -52,26 +52,27 @@ def climb(
     return fit_codes(graph, spec, codes, theta, present.mode.beta, tol=0.01)
 
 
-def _best_orientation(candidate: Candidate) -> np.ndarray:
+def _best_orientation(candidate: Candidate) -> Bools:
     """Which classes to complement. The likelihood stays, so the prior alone decides."""
     spec, n, beta = candidate.spec, len(candidate.counts.group), candidate.mode.beta
     offset = candidate.mode.theta - spec.prior_mean
     floor = max(beta.rate - offset @ offset / 2, spec.prior.b)
 
-    def value(flipped: Floats) -> float:
+    def values(flipped: Bools) -> Floats:
         T, members = complement_matrix(flipped), np.abs(n * flipped - candidate.members)
-        offset = spec.to_theta(T.T @ candidate.W @ T) - spec.prior_mean
+        offset = spec.to_theta(T.mT @ candidate.W @ T) - spec.prior_mean
         prior = spec.log_prior_memberships(members, n)
-        prior -= beta.shape * np.log(floor + offset @ offset / 2)
+        prior -= beta.shape * np.log(floor + (offset**2).sum(axis=1) / 2)
         return prior - orientation_cost(spec, members / n)
 
-    flipped = (candidate.members > n / 2) & spec.complementable
-    best = value(flipped)
-    for q in np.flatnonzero(spec.complementable):
-        trial = flipped ^ (np.arange(spec.n_classes) == q)
-        if (trial_value := value(trial)) > best:
-            flipped, best = trial, trial_value
-    return flipped if best > value(np.zeros_like(flipped)) else np.zeros_like(flipped)
+    # The steps: none, each class alone, and all the classes that hold a majority.
+    steps = np.vstack([np.eye(spec.n_classes + 1, spec.n_classes, -1), candidate.members > n / 2])
+    steps, flipped = (steps > 0) & spec.complementable, np.zeros(spec.n_classes, dtype=bool)
+    for _ in range(spec.n_classes):
+        if not (best := values(flipped ^ steps).argmax()):
+            break
+        flipped ^= steps[best]
+    return flipped
 
 
 def best_order(graph: Graph, candidate: Candidate) -> Candidate:

@@ -18,19 +18,25 @@ from osbm.vbem.search.rung import Rung
 from osbm.vbem.search.residual import Residual
 from osbm.vbem.updates import initial_beta
 
-PATIENCE = 40
+PATIENCE = 25
 """Failed proposals in a row after which a rung near the best one rests, on a small network."""
 SCHEDULES = ((), (1.0,), (1.0, 1.0, 1.0))
-SHAKES = ((1.0,) * 4, (2.0, 2.0, 1.0, 1.0), (4.0, 3.0, 2.0, 1.5, 1.0))
+"""Temperatures of the random sweeps that may open a climb."""
+HOTTEST = 30.0
+"""Annealing starts at a random temperature up to this, and cools to 1."""
 
 
 class Ladder:
     """A rung for each Q from 1 to one above the largest asked for."""
 
     def __init__(
-        self, network: Network, specs: Sequence[Specification], rng: np.random.Generator
+        self,
+        network: Network,
+        specs: Sequence[Specification],
+        rng: np.random.Generator,
+        most: float,
     ) -> None:
-        self.network, self.graph, self.rng = network, graph_of(network), rng
+        self.network, self.graph, self.rng, self.most = network, graph_of(network), rng, most
         self.wanted = {spec.n_classes: spec for spec in specs}
         self.top = min(max(self.wanted) + 1, MAX_CLASSES)
         self.rungs = {
@@ -40,7 +46,7 @@ class Ladder:
         self.null = fit_codes(self.graph, spec, nobody, spec.prior_mean, initial_beta(spec), 0.01)
         # A residual holds a copy of the edges, so few are kept on a large network.
         room = 1 + 1_000_000 // (network.n_edges + 30_000)
-        self.residual = lru_cache(room)(lambda parent: Residual(network, parent, 4, rng))
+        self.residual = lru_cache(room)(lambda parent, rank: Residual(network, parent, rank, rng))
 
     def parent(self, q: int) -> Candidate:
         return self.rungs[q].parent(self.rng) if q else self.null
@@ -49,9 +55,8 @@ class Ladder:
         """The first candidates of a rung: an empty class more, a spectral start, grown classes."""
         self.add_empty_class(q)
         if q > 1 and q in self.wanted:
-            spectral = Residual(self.network, self.null, q, self.rng).spectral_classes(q)
-            self.attempt(self.null, spectral, (1.0, 1.0))
-        for _ in range(max(2, round(6 * self.effort(q)))):
+            self.attempt(self.null, self.residual(self.null, q).spectral_classes(q), (1.0, 1.0))
+        for _ in range(max(2, round(6 * min(1, self.effort(q))))):
             self.grow(self.parent(q - 1), q)
 
     def add_empty_class(self, q: int) -> None:
@@ -73,11 +78,15 @@ class Ladder:
         active = []
         for q, rung in self.rungs.items():
             if q in self.wanted:
-                share = 1.0 if leader <= q <= leader + 1 else 0.4 if q < leader else 0.15
+                share = {0: 0.8, 1: 1.6}.get(q - leader, 0.3 if q < leader else 0.12)
             else:
                 share = 0.25 * (q - 1 in self.wanted or q + 1 in self.wanted)
             patience = PATIENCE * share * self.effort(q)
-            if rung.failures < patience and rung.tries < 10 * patience:
+            # Late progress is a sign of a rugged landscape, and earns more patience.
+            if (
+                rung.failures < patience + (rung.tries - rung.failures) / 2
+                and rung.tries < 8 * patience
+            ):
                 active.append(q)
         return active
 
@@ -86,17 +95,19 @@ class Ladder:
         if kind < 0.15 and q < self.top:
             above = self.parent(q + 1)
             self.attempt(above, proposals.shrink(above, rng))
-        elif kind < 0.5 or q == 1:
+        elif kind < 0.42 or q == 1:
             self.grow(self.parent(q - 1), q)
         elif kind < 0.7:
             self.attempt(present, proposals.reshape(present, rng))
-        elif kind < 0.8:
-            self.attempt(present, present.Z, SHAKES[rng.integers(len(SHAKES))])
+        elif kind < 0.9:
+            heat = HOTTEST ** (rng.random() ** 0.7)
+            steps = 3 + int(heat * min(1, self.rungs[q].tries / 100))
+            self.attempt(present, present.Z, tuple(np.geomspace(heat, 1, steps)))
         else:
             self.grow(self.attempt(present, proposals.shrink(present, rng), ()), q)
 
     def grow(self, parent: Candidate, q: int) -> None:
-        self.attempt(parent, proposals.grow(parent, self.residual(parent), self.rng)[:, -q:])
+        self.attempt(parent, proposals.grow(parent, self.residual(parent, 4), self.rng)[:, -q:])
 
     def attempt(
         self, parent: Candidate, Z: Bools, schedule: tuple[float, ...] | None = None
@@ -121,7 +132,7 @@ class Ladder:
             + 0.05 * len(rung.by_bound[0].counts.rows) ** 2
             + 1e-4 * rung.spec.n_parameters**3
         )
-        return min(1, (3000 / microseconds) ** 0.5)
+        return min(self.most, (7000 / (150 + microseconds)) ** 0.5)
 
 
 def _resized(spec: Specification, n_classes: int) -> Specification:
@@ -138,10 +149,14 @@ def search(
     network: Network,
     specs: Sequence[Specification],
     seed: int | Sequence[int],
+    most_effort: float = 1.0,
     report: Callable[[float], None] = lambda share: None,
 ) -> dict[int, Rung]:
-    """The best few optima for each of `specs`, which differ in Q alone. `report` gets progress."""
-    ladder = Ladder(network, specs, np.random.default_rng(seed))
+    """The best few optima for each of `specs`, which differ in Q alone.
+
+    `most_effort` multiplies the patience where steps are cheap. `report` gets the share done.
+    """
+    ladder = Ladder(network, specs, np.random.default_rng(seed), most_effort)
     for q in ladder.rungs:
         ladder.build(q)
         report(0.5 * (q / ladder.top) ** 2)

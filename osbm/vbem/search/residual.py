@@ -10,7 +10,7 @@ from osbm.network import Network
 from osbm.vbem.laplace import pattern_logits
 from osbm.vbem.search.candidate import Candidate
 
-POWER_STEPS = 8
+POWER_STEPS = 6
 
 
 class Residual:
