@@ -165,6 +165,11 @@ class Specification:
 
         return [name(row, column) for row, column in zip(*self.entries, strict=True)]
 
+    @property
+    def all_parameter_names(self) -> list[str]:
+        """θ, then α, then β."""
+        return [*self.parameter_names, *(f"alpha[{q}]" for q in range(self.n_classes)), "beta"]
+
     @cached_property
     def complementable(self) -> Bools:
         """The classes q for which Z_q → 1 − Z_q, W → TᵀWT stays within the structure."""
@@ -228,8 +233,8 @@ def pair_logits(Z: Any, W: Any, pairs: Ints) -> Any:
 def complement_matrix(flipped: ArrayLike) -> Floats:
     """T, with Z̃ = T Z̃′ when Z′ complements the flagged classes. TᵀWT then keeps every logit."""
     flags = np.asarray(flipped, dtype=float)
-    T = np.diag(np.append(1 - 2 * flags, 1))
-    T[:-1, -1] = flags
+    T = with_constant(1 - 2 * flags)[..., None] * np.eye(flags.shape[-1] + 1)
+    T[..., :-1, -1] = flags
     return T
 
 

@@ -157,6 +157,7 @@ def _distributed(calls: list[Any], n_jobs: int) -> Iterator[Iterator[Any]]:
         config, n_jobs = joblib.parallel_config(_dask_backend(client)), -1
     else:
         config = joblib.parallel_config("loky", inner_max_num_threads=1)
+        n_jobs = min(joblib.effective_n_jobs(n_jobs), max(len(calls), 2))
     try:
         with config:
             # A call has no arguments, since joblib would store large ones on a single Dask worker,

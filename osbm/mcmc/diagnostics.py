@@ -17,6 +17,8 @@ from osbm.network import Network
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
+EVIDENCE_MAX_R_HAT = 1.2
+EVIDENCE_MIN_ESS = 40
 MAX_OVERLAP = 0.05
 """Two chains are in different modes if one score separates all but this share of their draws."""
 N_WATCHED = 32
@@ -29,8 +31,13 @@ class Diagnostics:
 
     table: pd.DataFrame
     """r_hat, ess_bulk and ess_tail by quantity. Rows that stand for many show the worst."""
-    problems: list[str]
-    """What is wrong, in sentences. Empty if nothing is."""
+    mode_problems: list[str]
+    """Modes that the chains do not move between, in sentences."""
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong, in sentences. Empty if nothing is."""
+        return self.mode_problems or mixing_problems(self.table)
 
     @property
     def max_r_hat(self) -> float:
@@ -45,20 +52,24 @@ def diagnose(
     network: Network, spec: Specification, aligned: Draws, modes: list[list[int]], n_rivals: int = 0
 ) -> Diagnostics:
     """Check aligned draws, whose chains fall into `modes` and stay out of `n_rivals` more."""
-    values = np.concatenate([spec.to_theta(aligned.W), aligned.alpha, aligned.beta[..., None]], -1)
-    names = [*spec.parameter_names, *(f"alpha[{q}]" for q in range(spec.n_classes)), "beta"]
-    table = pd.concat([_statistics(values, names), _invariants(network, aligned)])
+    values = aligned.parameters(spec)
+    table = pd.concat([_statistics(values, spec.all_parameter_names), _invariants(network, aligned)])
     table.loc["memberships"] = rhat(_watched_memberships(aligned.Z), "split").max(), np.nan, np.nan
     if len(modes) > 1:
         fits = {tuple(mode): aligned.log_likelihood[mode].mean() for mode in modes}
         return Diagnostics(table, [describe_modes(fits)])
     rivals = "The warm-up passed another mode of similar or greater mass, which no chain visits."
-    return Diagnostics(table, _problems(table) + [rivals] * bool(n_rivals))
+    return Diagnostics(table, _problems(table, MAX_R_HAT, MIN_ESS) + [rivals] * bool(n_rivals))
 
 
 def invariant_problems(network: Network, draws: Draws) -> list[str]:
-    """What is wrong with the quantities that no relabelling changes."""
-    return _problems(_invariants(network, draws))
+    """What is wrong with the quantities that no relabelling changes, for the evidence.
+
+    The limits are laxer than for intervals: its error already counts slow and unequal chains.
+    """
+    table = _invariants(network, draws)
+    table.loc["edge probabilities", "ess_bulk"] = np.nan
+    return mixing_problems(table, EVIDENCE_MAX_R_HAT, EVIDENCE_MIN_ESS)
 
 
 def find_modes(Z: Ints) -> list[list[int]]:
@@ -115,17 +126,17 @@ def _watched_memberships(Z: Ints) -> Ints:
     return flat[..., np.argsort(-flat.mean(axis=1).var(axis=0))[:N_WATCHED]]
 
 
-def _problems(table: pd.DataFrame) -> list[str]:
+def _problems(table: pd.DataFrame, max_r_hat: float, min_ess: int) -> list[str]:
     r_hat, size = table["r_hat"].fillna(np.inf), table["ess_bulk"]
     problems = []
-    if r_hat.max() > MAX_R_HAT:
+    if r_hat.max() > max_r_hat:
         problems.append(
-            f"The chains disagree: R-hat is {r_hat.max():.2f} for {r_hat.idxmax()}, "
-            f"above {MAX_R_HAT}."
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, "
+            f"above {max_r_hat}."
         )
-    if size.min() < MIN_ESS:
+    if size.min() < min_ess:
         problems.append(
             f"The chains are too short: the effective sample size is {size.min():.0f} for "
-            f"{size.idxmin()}, below {MIN_ESS}."
+            f"{size.idxmin()}, below {min_ess}."
         )
     return problems

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from osbm.arrays import Floats, Ints
+from osbm.model import Specification
 
 
 class Draws(NamedTuple):
@@ -17,6 +20,10 @@ class Draws(NamedTuple):
     beta: Floats
     log_likelihood: Floats
     """log p(X | Z, W)."""
+
+    def parameters(self, spec: Specification) -> Floats:
+        """θ, α and β side by side, as `spec.all_parameter_names` lists them."""
+        return np.concatenate([spec.to_theta(self.W), self.alpha, self.beta[..., None]], axis=-1)
 
     def at(self, index: Any) -> Self:
         """The draws at a NumPy index of (chain, draw)."""

@@ -80,13 +80,13 @@ class Fit:
         """
         level, factors = probability("level", level), self.factors
         if one_of("method", method, METHODS) == "corrected":
-            factors = self._corrected.factors
-            if doubt := self._corrected.doubt:
+            factors = self._correction.factors
+            if doubt := self._correction.doubt:
                 warn(f"{doubt} The corrected intervals may be too narrow: check with validate.")
         return interval_table(self.spec, factors, level).assign(level=level, method=method)
 
     @cached_property
-    def _corrected(self) -> Corrected:
+    def _correction(self) -> Corrected:
         with single_threaded():
             anchor = anchor_at(self.network, self.spec, self.tau, self.factors)
             return corrected_factors(self.network, self.spec, anchor)
@@ -145,11 +145,6 @@ class Fit:
         )
 
 
-def parameter_labels(spec: Specification) -> list[str]:
-    """θ, then α, then β."""
-    return [*spec.parameter_names, *(f"alpha[{q}]" for q in range(spec.n_classes)), "beta"]
-
-
 def interval_table(spec: Specification, factors: Factors, level: float) -> pd.DataFrame:
     columns = {
         "mean": [part.mean for part in factors],
@@ -157,5 +152,5 @@ def interval_table(spec: Specification, factors: Factors, level: float) -> pd.Da
         "lower": [part.quantile((1 - level) / 2) for part in factors],
         "upper": [part.quantile((1 + level) / 2) for part in factors],
     }
-    index = pd.Index(parameter_labels(spec), name="parameter")
+    index = pd.Index(spec.all_parameter_names, name="parameter")
     return pd.DataFrame({name: np.hstack(parts) for name, parts in columns.items()}, index)
