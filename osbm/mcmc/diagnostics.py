@@ -59,7 +59,7 @@ def diagnose(
         fits = {tuple(mode): aligned.log_likelihood[mode].mean() for mode in modes}
         return Diagnostics(table, [describe_modes(fits)])
     rivals = "The warm-up passed another mode of similar or greater mass, which no chain visits."
-    return Diagnostics(table, _problems(table, MAX_R_HAT, MIN_ESS) + [rivals] * bool(n_rivals))
+    return Diagnostics(table, [rivals] * bool(n_rivals))
 
 
 def invariant_problems(network: Network, draws: Draws) -> list[str]:
@@ -126,7 +126,10 @@ def _watched_memberships(Z: Ints) -> Ints:
     return flat[..., np.argsort(-flat.mean(axis=1).var(axis=0))[:N_WATCHED]]
 
 
-def _problems(table: pd.DataFrame, max_r_hat: float, min_ess: int) -> list[str]:
+def mixing_problems(
+    table: pd.DataFrame, max_r_hat: float = MAX_R_HAT, min_ess: float = MIN_ESS
+) -> list[str]:
+    """The rows of a table of diagnostics that fail, in sentences."""
     r_hat, size = table["r_hat"].fillna(np.inf), table["ess_bulk"]
     problems = []
     if r_hat.max() > max_r_hat:
@@ -137,6 +140,6 @@ def _problems(table: pd.DataFrame, max_r_hat: float, min_ess: int) -> list[str]:
     if size.min() < min_ess:
         problems.append(
             f"The chains are too short: the effective sample size is {size.min():.0f} for "
-            f"{size.idxmin()}, below {min_ess}."
+            f"{size.idxmin()}, below {min_ess:g}."
         )
     return problems
