@@ -17,7 +17,7 @@ from osbm.model import Prior, Specification, Structure
 from osbm.network import Network
 from osbm.validation.sampled import KERNELS, draw_posterior
 from osbm.vbem.result import Fit
-from osbm.vbem.search import independent_optima
+from osbm.vbem.search import starts_around
 
 METHODS = ("auto", "chib", "smc", "exact")
 AUTO_EXACT_TERMS = 3000
@@ -72,7 +72,7 @@ def sample(
     posterior = draw_posterior(
         data,
         spec,
-        _starts(data, spec, chains, reference, seed),
+        starts_around(data, spec, chains, reference, seed),
         draws=draws,
         warmup=warmup,
         seed=seed,
@@ -126,7 +126,7 @@ def log_evidence(
         return judge(exact_evidence(data, spec, rng, progress), method, init.il_osbm)
     if method == "smc":
         return judge(smc_evidence(data, spec, chains, draws, rng, progress), method, init.il_osbm)
-    starts = _starts(data, spec, chains, reference, seed)
+    starts = starts_around(data, spec, chains, reference, seed)
     posterior = draw_posterior(
         data, spec, starts, draws=draws, warmup=warmup, seed=seed, progress=progress
     )
@@ -158,10 +158,3 @@ def _reference(init: Any, network: Network, spec: Specification) -> Floats | Non
     ):
         raise InputError("init is a fit of another network. Fit this one, or give init=fit.tau.")
     return np.asarray(init.tau)
-
-
-def _starts(
-    network: Network, spec: Specification, chains: int, reference: Floats | None, seed: int
-) -> list[Any]:
-    given = [] if reference is None else [reference] * -(-chains // 2)
-    return [*given, *independent_optima(network, spec, chains - len(given), seed)]

@@ -83,6 +83,14 @@ def fit_by_search(
     return fits
 
 
+def quick_fit(network: Network, spec: Specification, seed: int, tied: bool = False) -> Fit:
+    """One search with the least patience, for work that needs many fits."""
+    (finalists,) = fit_by_search(
+        network, [[spec]], Settings(tied=tied, effort=1), 1, seed, 1, False
+    )
+    return best_of(finalists, "il_osbm")
+
+
 def _search_task(
     network: Network,
     settings: Settings,

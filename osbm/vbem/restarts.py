@@ -25,7 +25,11 @@ def from_search(
 ) -> list[list[Run]]:
     """For each of `specs`, the runs from the finalists of one search."""
     rungs = search(
-        network, specs, seed, max(1, settings.effort / len(specs)), report=lambda share: report(0.8 * share)
+        network,
+        specs,
+        seed,
+        max(1, settings.effort / len(specs)),
+        report=lambda share: report(0.8 * share),
     )
     runs = []
     for spec in specs:

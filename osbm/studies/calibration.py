@@ -1,0 +1,129 @@
+"""Simulation-based calibration: where the true value ranks among each engine's draws.
+
+If parameters come from the prior and the engine draws from the posterior, every rank is
+uniform. The quantities are those that no relabelling of the classes changes.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from osbm.arrays import Floats
+from osbm.checks import refuse_above, whole_number
+from osbm.mcmc.draws import Draws
+from osbm.mcmc.limits import MAX_VERTICES
+from osbm.model import Specification, log_likelihood, logits, simulate
+from osbm.network import Network
+from osbm.studies.designs import seeds_for
+from osbm.studies.runner import run_study
+from osbm.validation.engines import thinned, variational_draws
+from osbm.validation.sampled import draw_posterior
+from osbm.vbem.fitting import quick_fit
+
+N_DRAWS = 49
+"""Ranks run from 0 to this."""
+CHAINS, DRAWS, WARMUP = 2, 500, 200
+SPEC = Specification(2)
+ENGINES = ("mcmc", "vbem")
+BAND = 0.95
+
+
+def quantities(network: Network, Z: Any, W: Floats, alpha: Floats, beta: float) -> dict[str, float]:
+    a = logits(Z.astype(float), W, Z.astype(float))
+    return {
+        "log-likelihood": log_likelihood(network, Z, W),
+        "logit of one pair": a[0, 1],
+        "mean logit": a.mean(),
+        "imbalance of alpha": np.abs(alpha - 0.5).sum(),
+        "agreement of two vertices": (Z[0] == Z[1]).sum(),
+        "beta": beta,
+    }
+
+
+def rank(truth: float, draws: Floats, rng: np.random.Generator) -> int:
+    """The number of draws below the truth, with ties broken at random."""
+    return int((draws < truth).sum() + rng.integers((draws == truth).sum() + 1))
+
+
+def _one_network(seed: int, n_vertices: int, replicate: int) -> list[dict[str, Any]]:
+    seeds, prior = seeds_for([seed, n_vertices, replicate], 4), SPEC.prior
+    rng = np.random.default_rng(seeds[0])
+    beta = rng.gamma(prior.a, 1 / prior.b)
+    W = SPEC.to_matrix(rng.normal(SPEC.prior_mean, beta**-0.5))
+    alpha = rng.beta(prior.eta, prior.zeta, SPEC.n_classes)
+    network, Z = simulate(n_vertices, alpha, W, seed=seeds[1])
+    fit = quick_fit(network, SPEC, seeds[2])
+    starts = [fit.tau] * CHAINS
+    chains = draw_posterior(network, SPEC, starts, draws=DRAWS, warmup=WARMUP, seed=seeds[3]).raw
+    by_engine: list[Draws] = [thinned(chains, N_DRAWS), variational_draws(fit, N_DRAWS, rng)]
+    truth, rows = quantities(network, Z, W, alpha, beta), []
+    for engine, draws in zip(ENGINES, by_engine, strict=True):
+        values = pd.DataFrame([quantities(network, *draws.at(k)[:4]) for k in range(N_DRAWS)])
+        for name, value in truth.items():
+            place = rank(value, values[name].to_numpy(), rng)
+            rows.append({"network": replicate, "engine": engine, "quantity": name, "rank": place})
+    return rows
+
+
+def run(n_networks: int, seed: int, n_vertices: int = 30, **running: Any) -> pd.DataFrame:
+    """One row for each network, engine and quantity. `running` goes to `run_study`."""
+    whole_number("The number of vertices", n_vertices, 2)
+    refuse_above("The number of vertices", n_vertices, MAX_VERTICES, "MCMC takes no more.")
+    tasks = {k: k for k in range(whole_number("The number of networks", n_networks))}
+    settings = {"study": "calibration", "seed": seed, "networks": n_networks, "size": n_vertices}
+    results = run_study(partial(_one_network, seed, n_vertices), tasks, settings, **running)
+    return pd.DataFrame([row for rows in results for row in rows])
+
+
+GRID = np.arange(1, N_DRAWS + 1) / (N_DRAWS + 1)
+
+
+def ecdf_counts(ranks: Any) -> Any:
+    """How many ranks lie below each point of `GRID`."""
+    return np.bincount(ranks, minlength=N_DRAWS + 1).cumsum()[:-1]
+
+
+def _extremity(counts: Any, n: int) -> Any:
+    """The smallest pointwise tail probability along an ECDF."""
+    tails = np.minimum(stats.binom.cdf(counts, n, GRID), stats.binom.sf(counts - 1, n, GRID))
+    return tails.min(axis=-1)
+
+
+def _null_extremities(n: int) -> Floats:
+    uniform = np.full(N_DRAWS + 1, 1 / (N_DRAWS + 1))
+    counts = np.random.default_rng(0).multinomial(n, uniform, 4000).cumsum(axis=1)[:, :-1]
+    return _extremity(counts, n)
+
+
+def band(n: int) -> tuple[Floats, Floats]:
+    """Limits that the whole ECDF of n uniform ranks stays within, with probability `BAND`."""
+    tail = np.quantile(_null_extremities(n), 1 - BAND)
+    return stats.binom.ppf(tail, n, GRID) / n, stats.binom.isf(tail, n, GRID) / n
+
+
+def uniformity(results: pd.DataFrame) -> pd.DataFrame:
+    """For each engine and quantity: the p-value of the ECDF's largest departure."""
+    n = results["network"].nunique()
+    null, rows = _null_extremities(n), {}
+    for key, ranks in results.groupby(["engine", "quantity"], sort=False)["rank"]:
+        counts = ecdf_counts(ranks)
+        p = ((null <= _extremity(counts, n)).sum() + 1) / (len(null) + 1)
+        rows[key] = np.abs(counts / n - GRID).max(), p, p >= 1 - BAND
+    index = pd.MultiIndex.from_tuples(list(rows), names=["engine", "quantity"])
+    return pd.DataFrame(list(rows.values()), index, ["largest_departure", "p_value", "in_band"])
+
+
+def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {"uniformity": uniformity(results)}
+
+
+def headline(results: pd.DataFrame) -> str:
+    inside = uniformity(results)["in_band"]
+    return (
+        f"In {results['network'].nunique():,} networks from the prior, the ranks stay within the "
+        f"{BAND:.0%} band for {inside['mcmc'].sum()} of {len(inside['mcmc'])} quantities under "
+        f"MCMC, and for {inside['vbem'].sum()} under VBEM."
+    )

@@ -1,0 +1,58 @@
+"""Posterior predictive checks: does the model make networks like this one?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from osbm.mcmc.draws import Draws
+from osbm.model import draw_edges
+from osbm.network import Network
+
+REPLICATES = 200
+
+
+def statistics(network: Network) -> dict[str, float]:
+    """Over the observed pairs. Triangles ignore direction."""
+    X = network.adjacency
+    sent, received, mutual = X.sum(axis=1), X.sum(axis=0), X.multiply(X.T)
+    found = {"density": network.n_edges / max(network.n_pairs, 1)}
+    degrees = {"out-degree": sent, "in-degree": received} if network.directed else {"degree": sent}
+    for name, degree in degrees.items():
+        found |= {f"sd of {name}": degree.std(), f"largest {name}": degree.max()}
+    found["isolated vertices"] = (sent + received == 0).sum()
+    if network.directed:
+        found["reciprocity"] = mutual.sum() / max(X.nnz, 1)
+    linked = (X + X.T - mutual).astype(np.float32)
+    if linked.nnz > network.n_vertices**2 / 30:
+        linked = linked.toarray()
+    found["triangles"] = ((linked @ linked) * linked).sum(dtype=float) / 6
+    return {name: float(value) for name, value in found.items()}
+
+
+def predictive_checks(
+    network: Network, draws: Mapping[str, Draws], level: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """For each engine and statistic: the observed value among those of replicated networks.
+
+    A replicate keeps the drawn memberships, and lacks the same pairs as the data. `p_value` is
+    the share of replicates above the observed value, ties counting half.
+    """
+    observed, gaps, tables = pd.Series(statistics(network)), network.missing_pairs(), {}
+    for engine, sample in draws.items():
+        rows = []
+        for Z, W in zip(sample.Z, sample.W, strict=True):
+            edges = draw_edges(Z, W, network.directed, rng)
+            replicate = Network.from_pairs(network.names, edges, directed=network.directed)
+            rows.append(statistics(replicate.hide(gaps) if len(gaps) else replicate))
+        values = pd.DataFrame(rows)
+        tables[engine] = pd.DataFrame(
+            {
+                "observed": observed,
+                "mean": values.mean(),
+                "lower": values.quantile((1 - level) / 2),
+                "upper": values.quantile((1 + level) / 2),
+                "p_value": (values.gt(observed).mean() + values.ge(observed).mean()) / 2,
+            }
+        )
+    return pd.concat(tables, names=["engine", "statistic"])

@@ -1,0 +1,42 @@
+"""Where each verdict changes."""
+
+from dataclasses import dataclass, fields
+
+from osbm.checks import InputError, positive_number, probability
+
+ERRORS = 2
+"""A figure passes a threshold only if it does so by this many Monte Carlo errors."""
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The thresholds of `validate`."""
+
+    sd_ratio: float = 0.8
+    """An interval is too narrow below this ratio to the posterior sd, too wide above 1 / it."""
+    shift: float = 0.5
+    """It is shifted if its mean is off by more posterior sds than this."""
+    miss_factor: float = 2.5
+    """It also fails if it leaves out more than this many times the mass that it should."""
+    membership: float = 0.25
+    """A vertex is listed if some τ differs from its posterior probability by more."""
+    class_overlap: float = 0.5
+    """A class is unmatched if its Jaccard index with the posterior's class is lower."""
+    confirmed: float = 0.75
+    """Q is confirmed if the posterior gives its number of classes in use this probability."""
+    contradicted: float = 0.05
+    """It is contradicted below this probability."""
+    out_of_reach: float = 20.0
+    """An unreliable evidence is set aside if every estimate for its Q trails by so many nats."""
+    r_hat: float = 1.05
+    """Intervals are judged only up to this R-hat,"""
+    ess: float = 100.0
+    """and from this bulk effective sample size."""
+
+    def __post_init__(self) -> None:
+        shares = ("sd_ratio", "membership", "class_overlap", "confirmed", "contradicted")
+        for name in (field.name for field in fields(self)):
+            check = probability if name in shares else positive_number
+            object.__setattr__(self, name, check(f"The threshold {name}", getattr(self, name)))
+        if self.contradicted >= self.confirmed:
+            raise InputError("The threshold contradicted must be below the threshold confirmed.")
