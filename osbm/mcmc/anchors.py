@@ -23,30 +23,40 @@ def choose_anchors(spec: Specification, target: Ints, agrees: Bools) -> list[int
         anchors.append(int(np.where(separates, often, -1).argmax()))
 
 
-def column_keys(spec: Specification, rows: Ints, up_to_complement: bool = True) -> Ints:
+def column_keys(spec: Specification, rows: Ints) -> Ints:
     """A number for each class in `rows` (...×anchors×Q), equal for classes that look the same."""
-    bits = _canonical(spec, rows, rows[..., :1, :]) if up_to_complement else rows
-    n_anchors = rows.shape[-2]
+    n_anchors, bits = rows.shape[-2], _canonical(spec, rows, rows[..., :1, :])
     return (1 << np.arange(n_anchors)) @ bits + (spec.class_kinds << n_anchors)
 
 
-def matches(
-    spec: Specification, Z: Ints, target: Ints, anchors: list[int], up_to_complement: bool = True
-) -> Bools:
+def matches(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Bools:
     """Whether each draw is a relabelling of `target` on the anchors."""
-    found, wanted = (
-        np.sort(column_keys(spec, values[..., anchors, :], up_to_complement))
-        for values in (Z, target)
-    )
+    found, wanted = (np.sort(column_keys(spec, values[..., anchors, :])) for values in (Z, target))
     return (found == wanted).all(axis=-1)
+
+
+def oriented_alike(spec: Specification, target: Ints, anchors: list[int]) -> Ints:
+    """`target`, with classes that are each other's complements made equal."""
+    keys = column_keys(spec, target[anchors])
+    return target[:, (keys[:, None] == keys).argmax(axis=1)]
+
+
+def needed_flips(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Bools:
+    """For each matching draw, the classes to complement so that it is `target` in some order."""
+    return Z[:, anchors[0]] != target[anchors[0], _partners(spec, Z, target, anchors)]
 
 
 def relabel(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Ints:
     """For each matching draw (the first axis), the relabelling of `target` that it agrees with."""
-    ranks = column_keys(spec, Z[:, anchors]).argsort().argsort()
-    columns = column_keys(spec, target[anchors]).argsort()[ranks]
+    columns = _partners(spec, Z, target, anchors)
     ordered = _canonical(spec, target, target[anchors[0]]).T[columns].mT
     return _canonical(spec, ordered, Z[:, anchors[0], None])
+
+
+def _partners(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Ints:
+    """draws × Q: the class of `target` that each class of a matching draw stands for."""
+    ranks = column_keys(spec, Z[:, anchors]).argsort().argsort()
+    return column_keys(spec, target[anchors]).argsort()[ranks]
 
 
 def _canonical(spec: Specification, Z: Ints, first_row: Ints) -> Ints:

@@ -80,14 +80,15 @@ def advance(
     }
     ends = []
     with jax.enable_x64(True):
-        on_device = jax.device_put(problem)
         for chain, state in enumerate(states):
             for first in range(-discard, n_draws, length):
-                state, stretch = jax.device_get(_stretch(on_device, state))
+                state, stretch = _stretch(problem, state)
                 low, high = max(first, 0), min(first + length, n_draws)
-                if high > low:
-                    for name, values in stretch.items():
-                        kept[name][chain, low:high] = values[low - first : high - first]
+                # Waiting for each stretch keeps the progress true, and lets Ctrl-C be heard.
+                state.i.block_until_ready()
+                for name in kept if high > low else ():
+                    values = np.asarray(stretch[name])
+                    kept[name][chain, low:high] = values[low - first : high - first]
                 tick(high - first)
             ends.append(state)
     W = spec.to_matrix(kept.pop("theta"))

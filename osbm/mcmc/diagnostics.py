@@ -53,7 +53,9 @@ def diagnose(
 ) -> Diagnostics:
     """Check aligned draws, whose chains fall into `modes` and stay out of `n_rivals` more."""
     values = aligned.parameters(spec)
-    table = pd.concat([_statistics(values, spec.all_parameter_names), _invariants(network, aligned)])
+    table = pd.concat(
+        [_statistics(values, spec.all_parameter_names), _invariants(network, aligned)]
+    )
     table.loc["memberships"] = rhat(_watched_memberships(aligned.Z), "split").max(), np.nan, np.nan
     if len(modes) > 1:
         fits = {tuple(mode): aligned.log_likelihood[mode].mean() for mode in modes}

@@ -104,7 +104,7 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
         others = scan.sizes - old
         totals = scan.totals - share(old)
 
-        out, into = (problem.links[vertex][:, None] * scan.Z).sum(axis=-1).astype(float)
+        out, into = ((scan.Z @ problem.links[vertex, side]).astype(float) for side in (0, 1))
         pull = problem.weight * (W * out + W.T * into).sum(axis=1)[:-1]
         odds = (problem.eta + others) / (problem.zeta + problem.n_vertices - 1 - others)
         log_weights = (candidates * (pull + jnp.log(odds))).sum(axis=1)

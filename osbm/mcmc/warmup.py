@@ -53,7 +53,7 @@ def run_fast(
     with progress_bar(label, total, progress) as bar:
         states = start_chains(starts, n_warmup, rng)
         run = advance(problem, spec, states, n_draws, discard=n_warmup, tick=bar.update)
-    step_size = float(np.median([state.step_size for state in run.states]))
+    step_size = float(np.median([float(state.step_size) for state in run.states]))
     log_masses = run.log_mass.mean(axis=1)
     return run.draws, Exploration(step_size, log_masses, hopper.sightings(log_masses.max()))
 

@@ -1,0 +1,49 @@
+"""The pieces of a scan against their definitions."""
+
+import jax
+import numpy as np
+import pytest
+from oracles import draw_prior
+from scipy import special, stats
+from support import random_problem
+
+from osbm.mcmc.memberships import all_patterns, blocks_of_classes, log_transitions
+from osbm.mcmc.noise import GAMMA_TRIES, to_log_gamma
+from osbm.mcmc.problem import make_problem
+from osbm.model import log_likelihood
+
+
+@pytest.mark.parametrize(
+    ("n_vertices", "n_classes", "directed", "missing"),
+    [(9, 4, True, 0.3), (9, 8, False, 0.3), (256, 8, True, 0.0)],
+    ids=["whole patterns", "blocks on vertices", "blocks on a table"],
+)
+def test_a_scan_uses_the_full_conditionals(n_vertices, n_classes, directed, missing):
+    network, spec = random_problem(0, n_vertices, n_classes, directed, "full", missing, True)
+    _, theta, _, (Z, target) = draw_prior(spec, n_vertices, 2, np.random.default_rng(0))
+    W, free = spec.to_matrix(theta[0]) / 3, [n_vertices - 2, n_vertices - 1]
+    problem = make_problem(spec, network.to_dense())._replace(n_fixed=free[0])
+    with jax.enable_x64(True):
+        found = np.asarray(jax.jit(log_transitions)(problem, 1.0 * Z, W, 1.0 * target))
+        blocks = np.asarray(blocks_of_classes(n_classes, 0)).argmax(axis=-1)
+
+    def log_joint(vertex, block, bits):
+        Z[vertex, block] = bits
+        return log_likelihood(network, Z, W) + spec.log_prior_memberships(Z.sum(0), n_vertices)
+
+    expected = np.zeros(n_vertices)
+    for vertex in free:
+        for block in blocks:
+            total = special.logsumexp(
+                [log_joint(vertex, block, b) for b in all_patterns(len(block))]
+            )
+            expected[vertex] += log_joint(vertex, block, target[vertex, block]) - total
+    np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [0.01, 0.5, 3.0, 2000.0])
+def test_gamma_variates(shape):
+    uniforms = np.random.default_rng(0).random((3 * GAMMA_TRIES + 1, 20_000))
+    with jax.enable_x64(True):
+        logs = np.asarray(jax.jit(to_log_gamma)(np.float64(shape), uniforms))
+    assert stats.kstest(logs, stats.loggamma(shape).cdf).pvalue > 1e-3

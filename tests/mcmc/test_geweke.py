@@ -1,0 +1,113 @@
+"""Geweke's test: scans that alternate with fresh draws of X must keep the joint distribution."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from oracles import batch_error, draw_prior
+from scipy import special
+from support import random_problem
+
+from osbm.mcmc import chains, kernel
+from osbm.mcmc.problem import make_problem
+from osbm.model import Prior, Specification, logits
+
+LIMIT = 4.5
+"""Of some fifty t scores on 39 degrees of freedom, one passes this once in 300 runs."""
+PRIOR = Prior(eta=0.7, zeta=1.6, a=3.0, b=4.0, mean=0.3)
+
+
+def draw_network(spec, Z, W, rng):
+    X = rng.random((*Z.shape[:-1], Z.shape[-2])) < special.expit(logits(Z, W, Z))
+    return (np.triu(X, 1) + (np.tril(X, -1) if spec.directed else np.triu(X, 1).mT)).astype(float)
+
+
+def statistics(spec, beta, theta, alpha, Z, X):
+    """Functions of every unknown, and of the unknowns and X together."""
+    a = logits(Z, spec.to_matrix(theta), Z)
+    pairs = ~np.eye(Z.shape[1], dtype=bool)
+    centred = (theta - spec.prior_mean)[:, np.linspace(0, theta.shape[1] - 1, 9, dtype=int)]
+    return np.column_stack(
+        [
+            np.log(beta),
+            np.log(beta) ** 2,
+            np.tanh(centred),
+            np.log1p(centred**2),
+            beta * ((theta - spec.prior_mean) ** 2).mean(axis=1),
+            alpha,
+            Z.mean(axis=1),
+            (alpha * Z.mean(axis=1)).mean(axis=1),
+            (Z[..., 0] == Z[..., 1]).mean(axis=1),
+            (Z[:, 0] == Z[:, 1]).mean(axis=1),
+            X[:, pairs].mean(axis=1),
+            special.expit(a * (2 * X - 1))[:, pairs].mean(axis=1),
+        ]
+    )
+
+
+def largest_score(spec, n_vertices, n_rounds, missing=False, spoil=lambda problem: problem):
+    rng = np.random.default_rng(0)
+    beta, theta, alpha, Z = draw_prior(spec, n_vertices, 20_000, rng)
+    X = draw_network(spec, Z, spec.to_matrix(theta), rng)
+    direct = statistics(spec, beta, theta, alpha, Z, X)
+
+    states, rounds = [chains.restart(spec, Z[0], spec.to_matrix(theta[0]), 0.4, rng)], []
+    here = Z[0], spec.to_matrix(theta[0])
+    for _ in range(n_rounds):
+        X = draw_network(spec, *here, rng)
+        seen = X.copy()
+        if missing:
+            seen[0, 1] = np.nan
+            seen[1, 0] = seen[1, 0] if spec.directed else np.nan
+        problem = spoil(make_problem(spec, seen))
+        states, draws, _ = chains.advance(problem, spec, states, chains.stretch_length(problem))
+        last = draws.at((0, -1))
+        here = last.Z, last.W
+        rounds.append((last.beta, spec.to_theta(last.W), last.alpha, last.Z, X))
+    chained = statistics(spec, *map(np.array, zip(*rounds, strict=True)))
+    error = np.hypot(batch_error(chained), batch_error(direct))
+    return np.abs((chained.mean(axis=0) - direct.mean(axis=0)) / error).max()
+
+
+@pytest.mark.parametrize(
+    ("spec", "n_vertices", "missing"),
+    [
+        (Specification(2, True, "full", PRIOR), 4, False),
+        (random_problem(0, 4, 2, False, "mask", shifted=True)[1], 4, True),
+        pytest.param(Specification(8, True, "full", PRIOR), 3, False, marks=pytest.mark.slow),
+    ],
+    ids=["full", "undirected-mask-missing", "blocks"],
+)
+def test_the_kernel_keeps_the_joint_distribution(spec, n_vertices, missing):
+    assert largest_score(spec, n_vertices, 1000, missing) < LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("structure", ["full", "interactions", "diagonal"])
+@pytest.mark.parametrize(("n_classes", "directed"), [(3, True), (3, False), (9, False)])
+def test_the_kernel_keeps_the_joint_distribution_over_a_long_run(n_classes, directed, structure):
+    spec = Specification(n_classes, directed, structure, PRIOR)
+    assert largest_score(spec, 5, 3000, missing=n_classes == 9) < LIMIT
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda problem: problem._replace(weight=2 * problem.weight),
+        lambda problem: problem._replace(eta=problem.eta + 0.5),
+    ],
+    ids=["each pair counted twice", "a wrong count in the conditionals of Z and alpha"],
+)
+def test_the_test_fails_on_a_wrong_target(spoil):
+    assert largest_score(Specification(2, False, "full", PRIOR), 4, 600, spoil=spoil) > LIMIT
+
+
+def test_the_test_fails_when_the_conditional_of_beta_is_broken(monkeypatch):
+    right, stretch = kernel.draw_precision, chains._stretch.__wrapped__
+
+    def miscounting(problem, theta, uniforms):
+        return right(problem._replace(free=jnp.ones(problem.n_classes**2)), theta, uniforms)
+
+    monkeypatch.setattr(kernel, "draw_precision", miscounting)
+    monkeypatch.setattr(chains, "_stretch", jax.jit(lambda *arguments: stretch(*arguments)))
+    assert largest_score(Specification(2, True, "full", PRIOR), 4, 400) > LIMIT
