@@ -35,7 +35,8 @@ def climb(
         mode = present.mode
         moved = sweep(graph, spec, present.counts, mode.theta, temperature, rng.random(n))
         if moved.n_moved:
-            present = fit_codes(graph, spec, moved.codes, mode.theta, mode.beta, tol=2.0)
+            tol = 2.0 + 10 * temperature
+            present = fit_codes(graph, spec, moved.codes, mode.theta, mode.beta, tol)
         if temperature == 0:
             gain = max(present.mode.height - mode.height, 0)
             if moved.n_moved <= n // 2000 or (step >= 2 and gain < 0.01):

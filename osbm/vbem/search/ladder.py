@@ -55,9 +55,10 @@ class Ladder:
     def build(self, q: int) -> None:
         """The first candidates of a rung: an empty class more, a spectral start, grown classes."""
         self.add_empty_class(q)
-        if q > 1 and q in self.wanted:
+        spare = q - max(range(1, q + 1), key=lambda k: self.rungs[k].height)
+        if q > 1 and q in self.wanted and (spare <= 3 or len(self.wanted) == 1):
             self.attempt(self.null, self.residual(self.null, q).spectral_classes(q), (1.0, 1.0))
-        for _ in range(max(2, round(6 * min(1, self.effort(q))))):
+        for _ in range(1 if spare > 2 else max(2, round(5 * min(1, self.effort(q))))):
             self.grow(self.parent(q - 1), q)
 
     def add_empty_class(self, q: int) -> None:
@@ -79,21 +80,23 @@ class Ladder:
         active = []
         for q, rung in self.rungs.items():
             if q in self.wanted:
-                share = {0: 0.8, 1: 1.6}.get(q - leader, 0.3 if q < leader else 0.12)
+                share = {0: 0.8, 1: 1.6, 2: 0.2}.get(q - leader, 0.3 * (q < leader))
             else:
                 share = 0.25 * (q - 1 in self.wanted or q + 1 in self.wanted)
             patience = PATIENCE * share * self.effort(q)
             # Late progress is a sign of a rugged landscape, and earns more patience.
             if (
                 rung.failures < patience + (rung.tries - rung.failures) / 2
-                and rung.tries < 8 * patience
+                and rung.tries < 6 * patience
             ):
                 active.append(q)
         return active
 
     def propose(self, q: int) -> None:
         rng, present, kind = self.rng, self.parent(q), self.rng.random()
-        if kind < 0.15 and q < self.top:
+        if q > 1 and self.rungs[q].height < self.rungs[q - 1].height and rng.random() < 0.35:
+            self.grow(self.parent(q - 1), q)  # this rung has yet to find a use for its last class
+        elif kind < 0.15 and q < self.top:
             above = self.parent(q + 1)
             self.attempt(above, proposals.shrink(above, rng))
         elif kind < 0.42 or q == 1:

@@ -8,14 +8,20 @@ from osbm.vbem.search.residual import Residual
 
 
 def grow(parent: Candidate, residual: Residual, rng: np.random.Generator) -> Bools:
-    """Add a class from the residual, perhaps carving it out of the classes that hold it."""
+    """Add a class: an overlap, half of a split class, or one from the residual."""
     Z, kind = parent.Z.copy(), rng.random()
-    if kind < 0.1 and Z.shape[1] > 1:
+    if kind < 0.07 and Z.shape[1] > 1:
         q, other = _related_pair(parent, rng)
         new = Z[:, q] & Z[:, other]
         Z[:, [q, other]] &= ~new[:, None] | (rng.random() < 0.5)
         return np.column_stack([Z, new])
-    new = residual.spectral_class() if kind < 0.6 else residual.neighbourhood()
+    if kind < 0.4:
+        q, direction = residual.division()
+        shared = rng.uniform(0, 0.2) * np.abs(direction).max()
+        new = Z[:, q] & (direction > -shared)
+        Z[:, q] &= direction < shared
+        return np.column_stack([Z, new])
+    new = residual.spectral_class() if kind < 0.7 else residual.neighbourhood()
     inside, carving = Z[new].sum(axis=0), rng.random()
     if carving < 0.3:
         Z[new] = False

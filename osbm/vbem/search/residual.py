@@ -19,39 +19,38 @@ class Residual:
     def __init__(
         self, network: Network, candidate: Candidate, rank: int, rng: np.random.Generator
     ) -> None:
-        self._network, self._rank, self._rng = network, rank, rng
+        self._network, self._candidate, self._rank, self._rng = network, candidate, rank, rng
         self._group = group = candidate.counts.group
         p = special.expit(pattern_logits(candidate.spec, candidate.counts, candidate.mode.theta))
         # Without the density as a floor, a few very unlikely edges would take every direction.
         density = (network.n_edges + 1) / (network.n_pairs + 2)
         weight = (p * (1 - p) + density * (1 - density) / 2) ** -0.5
-        X = network.adjacency
+        X, n = network.adjacency, len(group)
         block = np.repeat(group, np.diff(X.indptr)), group[X.indices]
         self._p = p[block]
-        self._edges = sparse.csr_array((weight[block], X.indices, X.indptr), X.shape)
-        self._expected = p * weight
+        edges = sparse.csr_array((weight[block], X.indices, X.indptr), X.shape)
+        self._sides = (edges, p * weight), (edges.T, (p * weight).T)
+        self._members = sparse.csc_array((np.ones(n), group, np.arange(n + 1)))
+        self._splits = 0
+
+    def _times(self, v: Floats, transposed: bool) -> Floats:
+        edges, expected = self._sides[transposed]
+        loops = expected.diagonal()[self._group, None] * v
+        return edges @ v - (expected @ (self._members @ v))[self._group] + loops
 
     @cached_property
     def directions(self) -> Floats:
         """N×rank, orthonormal: the leading eigenvectors of RRᵀ + RᵀR, of either sign in R."""
-        group, edges, expected = self._group, self._edges, self._expected
-        n, reverse = len(group), edges.T
-        members = sparse.csr_array((np.ones(n), (group, np.arange(n))))
         # Hubs would otherwise draw the directions to themselves.
-        load = edges.power(2)
-        load = load.sum(axis=0) + load.sum(axis=1)
+        squares, n = self._sides[0][0].power(2), len(self._group)
+        load = squares.sum(axis=0) + squares.sum(axis=1)
         scale = (1 / (load + load.mean() + 1e-9))[:, None]
-
-        def times(v: Floats, transposed: bool) -> Floats:
-            E, B = (reverse, expected.T) if transposed else (edges, expected)
-            return E @ v - (B @ (members @ v))[group]
-
         basis, root = self._rng.normal(size=(n, min(self._rank, n))), np.sqrt(scale)
         for _ in range(POWER_STEPS):
             v = root * basis
-            image = times(scale * times(v, True), False)
+            image = self._times(scale * self._times(v, True), False)
             if self._network.directed:
-                image += times(scale * times(v, False), True)
+                image += self._times(scale * self._times(v, False), True)
             basis = np.linalg.qr(root * image)[0]
         return basis
 
@@ -75,10 +74,29 @@ class Residual:
         return np.column_stack([_upper_cluster(v) for v in V.T])
 
     @cached_property
+    def _divisions(self) -> tuple[Floats, Floats]:
+        """For each class, the direction among its members with the largest eigenvalue of R + Rᵀ;
+        and those eigenvalues, against what noise would give."""
+        Z = self._candidate.Z
+        v, root = self._rng.normal(size=Z.shape) * Z, np.sqrt(self._candidate.members + 1)
+        for _ in range(2 * POWER_STEPS):
+            v /= np.linalg.norm(v, axis=0) + 1e-300
+            image = (self._times(v, False) + self._times(v, True)) * Z
+            strength, v = (image * v).sum(axis=0) / root, image + np.linalg.norm(image, axis=0) * v
+        return v, strength
+
+    def division(self) -> tuple[int, Floats]:
+        """A class and a direction that splits it: each in turn, the most divided first."""
+        directions, strength = self._divisions
+        q = int(np.argsort(-strength)[self._splits % len(strength)])
+        self._splits += 1
+        return q, directions[:, q]
+
+    @cached_property
     def _surprise(self) -> tuple[sparse.csr_array, Floats]:
         """How unlikely each edge is, regardless of direction, and the vertices' running share."""
-        X = self._network.adjacency
-        matrix = sparse.csr_array((-np.log(self._p + 1e-12), X.indices, X.indptr), X.shape)
+        X, values = self._network.adjacency, np.maximum(-np.log(self._p + 1e-12) - 1, 0.01)
+        matrix = sparse.csr_array((values, X.indices, X.indptr), X.shape)
         matrix = sparse.csr_array(matrix + matrix.T) if self._network.directed else matrix
         per_edge = matrix.power(3).sum(axis=1) ** 2 / (matrix.sum(axis=1) + 1) + 1e-9
         return matrix, np.cumsum(per_edge) / per_edge.sum()
@@ -92,6 +110,9 @@ class Residual:
         chosen = np.zeros(len(shares), dtype=bool)
         chosen[matrix.indices[row][values >= rng.uniform(0.1, 0.6) * values.max(initial=0)]] = True
         chosen[i] = rng.random() < 0.8
+        for _ in range(rng.choice([0, 0, 2])):  # towards a set whose own edges are unlikely
+            support = matrix @ chosen.astype(float)
+            chosen = support > 0.5 * np.sort(support)[-3:].mean()
         return chosen
 
 

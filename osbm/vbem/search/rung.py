@@ -10,6 +10,8 @@ from osbm.vbem.search.candidate import Candidate
 KEPT = 3
 GAIN = 0.5
 """Nats that count as progress, on a small network."""
+RELEVANT = 15.0
+"""A gain this many nats below the rung's best is no progress."""
 
 
 @dataclass
@@ -56,6 +58,7 @@ class Rung:
     def offer(self, candidate: Candidate) -> bool:
         """Keep it if it is among the best, and say whether that was progress."""
         progress = self.shortfall(candidate) < -GAIN - 1e-5 * abs(candidate.exact)
+        progress &= not self.by_bound or candidate.exact > self.height - RELEVANT
         if progress:
             self.failures = 0
         if candidate.members.all() and (not self.by_exact or candidate.exact > self.by_exact.exact):
