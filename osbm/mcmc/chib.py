@@ -54,7 +54,8 @@ def mode_mass(
     ordinate = Ordinate(problem, spec, target, anchors, step_size, rng)
 
     n_scans = max(n_draws // REDUCED_SHARE, MIN_REDUCED_SCANS)
-    factors, n_fixed = [], len(anchors)
+    factors: list[Factor] = []
+    n_fixed = len(anchors)
     tick(n_fixed)
     while not factors or n_fixed < n_vertices:
         factors.append(factor := ordinate.next_block(draws, n_fixed))

@@ -27,4 +27,4 @@ class Draws(NamedTuple):
 
     def at(self, index: Any) -> Self:
         """The draws at a NumPy index of (chain, draw)."""
-        return self._make(values[index] for values in self)
+        return type(self)(*(values[index] for values in self))

@@ -87,7 +87,7 @@ def step(problem: Problem, state: State) -> State:
 
     settling = state.i < jnp.clip(state.n_warmup, 1, SETTLING_SCANS)
     point = _jump(problem, Z, theta, beta, noise.jump, settling)
-    point, accept_prob = _move_weights(problem, point, state.step_size, noise)
+    point, accept_prob = _move_weights(problem, point, state.step_size, noise, settling)
     alpha = draw_proportions(problem, point.Z, noise.alpha)
     return State(
         {"Z": point.Z.astype(jnp.int8), "theta": point.theta, "alpha": alpha, "beta": point.beta},
@@ -155,7 +155,7 @@ def _laplace(problem: Problem, point: _Point) -> Array:
 
 
 def _move_weights(
-    problem: Problem, point: _Point, step_size: Array, noise: Noise
+    problem: Problem, point: _Point, step_size: Array, noise: Noise, settling: Array
 ) -> tuple[_Point, Array]:
     """A Hamiltonian move of θ, with a jittered step, and its probability of acceptance."""
     jitter, uniform = noise.hamiltonian
@@ -169,7 +169,9 @@ def _move_weights(
         momentum,
         step_size * (0.6 + 0.6 * jitter),
     )
-    accept_prob = jnp.nan_to_num(jnp.exp(jnp.minimum(likelihood - point.log_likelihood + gain, 0)))
+    # From the mode, leapfrog errs by the same sign in every direction: a large θ would stay there.
+    gain += likelihood - point.log_likelihood + jnp.where(settling, problem.free.sum() / 10, 0)
+    accept_prob = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0)))
     accepted = uniform < accept_prob
     return point._replace(
         theta=jnp.where(accepted, theta, point.theta),

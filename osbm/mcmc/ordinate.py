@@ -50,8 +50,8 @@ class Ordinate:
         # Column k is the weight of a block of k vertices.
         by_size = np.pad(steps[:, n_fixed:], ((0, 0), (1, 0))).cumsum(axis=1)
         efficiency = 1 / (softmax(by_size, axis=0) ** 2).sum(axis=0) / len(Z)
-        size = np.append(efficiency[2:] < BLOCK_EFFICIENCY, True).argmax() + 1
-        size = min(int(size), by_size.shape[1] - 1)
+        size = int(np.append(efficiency[2:] < BLOCK_EFFICIENCY, True).argmax()) + 1
+        size = min(size, by_size.shape[1] - 1)
         log_weights = np.full(found.shape, -np.inf)
         log_weights[found] = by_size[:, size]
         return Factor(log_weights, n_fixed + size)

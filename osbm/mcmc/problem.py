@@ -62,7 +62,6 @@ def make_problem(spec: Specification, X: Floats) -> Problem:
     pairs = ~np.eye(len(X), dtype=bool)
     observed = pairs & ~np.isnan(X)
     padding = (0, spec.mask.size - spec.n_parameters)
-    prior = spec.prior
     return Problem(
         _both_ways(observed & (X > 0)),
         None if np.array_equal(observed, pairs) else _both_ways(observed),
@@ -70,7 +69,7 @@ def make_problem(spec: Specification, X: Floats) -> Problem:
         np.pad(spec.basis, ((0, 0), padding)),
         np.pad(np.ones(spec.n_parameters), padding),
         np.pad(spec.prior_mean, padding),
-        *np.array([prior.eta, prior.zeta, prior.a, prior.b]),
+        **{name: np.float64(getattr(spec.prior, name)) for name in ("eta", "zeta", "a", "b")},
         complementable=spec.complementable,
         kinds=spec.class_kinds,
         order=np.arange(len(X)),

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from osbm.arrays import Floats, Ints
 from osbm.model import Specification, with_constant
@@ -87,12 +87,12 @@ class Regression:
         for _ in range(NEWTON_STEPS):
             gradient, information = self._derivatives(theta)
             gradient -= beta * (theta - self.spec.prior_mean)
-            precision = information + beta * np.eye(len(theta))
-            step = np.linalg.solve(precision, gradient)
+            root = linalg.cholesky(information + beta * np.eye(len(theta)), lower=True)
+            step = linalg.cho_solve((root, True), gradient, check_finite=False)
             if gradient @ step < 0.05:
                 break
             theta = self._damped(theta, step, beta)
-        return theta, np.linalg.cholesky(precision)
+        return theta, root
 
     def _logits(self, thetas: Floats) -> Floats:
         return self.rows @ self.spec.to_matrix(thetas) @ self.rows.T

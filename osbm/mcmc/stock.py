@@ -5,6 +5,7 @@ It has no complement move, so each chain keeps the orientation that it starts in
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,6 +21,16 @@ from osbm.network import Network
 from osbm.progress import progress_bar
 
 
+def stock_kernel(network: Network, spec: Specification) -> DiscreteHMCGibbs:
+    return DiscreteHMCGibbs(NUTS(partial(overlapping_sbm, spec, network.to_dense())))
+
+
+def stock_start(network: Network, spec: Specification, Z: Ints) -> dict[str, Any]:
+    """Z, with θ at its mode. NUTS takes its sites unconstrained: zeros are β = 1 and α = ½."""
+    theta, alpha = terms_of(network).given(spec, Z).laplace.centre, np.zeros(spec.n_classes)
+    return {"Z": Z.astype(np.int64), "theta": theta, "beta": np.float64(0), "alpha": alpha}
+
+
 def run_stock(
     network: Network,
     spec: Specification,
@@ -30,15 +41,11 @@ def run_stock(
     progress: bool = False,
 ) -> Draws:
     """One chain from each N×Q array of memberships."""
-    kernel = DiscreteHMCGibbs(NUTS(partial(overlapping_sbm, spec, network.to_dense())))
+    kernel, chains = stock_kernel(network, spec), []
     mcmc = MCMC(kernel, num_warmup=n_warmup, num_samples=n_draws, progress_bar=False)
-    terms, chains = terms_of(network), []
     with jax.enable_x64(True), progress_bar("Chains", len(starts), progress) as bar:
         for Z in starts:
-            # NUTS takes its sites unconstrained: these zeros are β = 1 and α = ½.
-            start = {"Z": Z.astype(np.int64), "beta": np.float64(0), "alpha": np.zeros(Z.shape[1])}
-            start["theta"] = terms.given(spec, Z).laplace.centre
-            mcmc.run(new_key(rng), init_params=start)
+            mcmc.run(new_key(rng), init_params=stock_start(network, spec, Z))
             sites = jax.device_get(mcmc.get_samples())
             Zs, Ws = sites["Z"].astype(np.int8), spec.to_matrix(sites["theta"])
             likelihood = np.array(list(map(partial(log_likelihood, network), Zs, Ws)))

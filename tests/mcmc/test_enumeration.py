@@ -93,7 +93,9 @@ def test_chib_counts_labellings_where_many_classes_are_equal(structure):
     _, theta, _, Z = draw_prior(spec, 3, 100_000, np.random.default_rng(0))
     signed = logits(Z, spec.to_matrix(theta), Z) * (2 * network.adjacency.toarray() - 1)
     likelihood = special.expit(signed[:, network.observed()]).prod(axis=1)
-    chains = draw_posterior(network, spec, [np.full((3, 8), 0.5)] * 4, warmup=40, seed=1)
+    chains = draw_posterior(
+        network, spec, [np.full((3, 8), 0.5)] * 4, draws=4000, warmup=40, seed=1
+    )
     evidence = chains.evidence()
     assert evidence.std_error < 0.6
     assert abs(evidence.value - np.log(likelihood.mean())) < 4 * evidence.std_error

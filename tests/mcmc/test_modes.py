@@ -17,18 +17,19 @@ SPEC = Specification(1, directed=False, structure="diagonal")
 
 
 def two_cliques(size):
-    """A clique of this size and one of the rest of 20 vertices. The one class can hold either."""
-    first = (np.arange(20) < size)[:, None]
-    return Network.from_pairs(range(20), np.argwhere(first == first.T), directed=False), first
+    """Two cliques on 20 vertices, and four isolated ones. The one class can hold either clique."""
+    group = np.repeat([0, 1, 2], [size, 20 - size, 4])[:, None]
+    edges = np.argwhere((group == group.T) & (group < 2))
+    return Network.from_pairs(range(24), edges, directed=False), group == 0, group == 1
 
 
 def run(network, starts, warmup):
-    return draw_posterior(network, SPEC, starts, draws=300, warmup=warmup, seed=0)
+    return draw_posterior(network, SPEC, starts, draws=1000, warmup=warmup, seed=0)
 
 
 def test_chains_in_different_modes_are_reported_in_words():
-    network, first = two_cliques(11)
-    stuck = run(network, [first, ~first, first, ~first], warmup=3)  # Too short for a hop.
+    network, first, second = two_cliques(11)
+    stuck = run(network, [first, second, first, second], warmup=3)  # Too short for a hop.
     assert stuck.modes == [[0, 2], [1, 3]]
     assert "2 different modes" in stuck.diagnostics.problems[0]
     evidence = stuck.evidence()
@@ -36,15 +37,15 @@ def test_chains_in_different_modes_are_reported_in_words():
 
 
 def test_hops_take_every_chain_from_a_light_mode_to_the_heavy_one():
-    network, first = two_cliques(11)
-    hopped = run(network, [~first] * 4, warmup=100)
+    network, first, second = two_cliques(11)
+    hopped = run(network, [second] * 4, warmup=100)
     assert np.array_equal(hopped.raw.Z.mean(axis=1) > 0.5, [first] * 4)
     assert hopped.evidence().reliable
 
 
 @pytest.mark.parametrize("n_chains", [2, 4])
 def test_two_equal_modes_double_the_evidence_wherever_the_chains_end(n_chains):
-    network, first = two_cliques(10)
+    network, first, _ = two_cliques(10)
     one_mode = run(network, [first] * n_chains, warmup=3).evidence()
     hopped = run(network, [first] * n_chains, warmup=100)
     assert "mode" in hopped.diagnostics.problems[-1]
@@ -67,7 +68,7 @@ def made_up_draws(shift=0.0, n_draws=500):
     rng, shape = np.random.default_rng(0), (4, n_draws)
     W = SPEC.to_matrix(rng.normal(size=(*shape, SPEC.n_parameters)))
     W[-1, :, -1, -1] += shift
-    Z = np.broadcast_to(two_cliques(10)[1].astype(np.int8), (*shape, 20, 1))
+    Z = np.broadcast_to(two_cliques(10)[1].astype(np.int8), (*shape, 24, 1))
     return Draws(Z, W, rng.random((*shape, 1)), rng.random(shape), rng.normal(size=shape))
 
 
