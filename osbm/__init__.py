@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from osbm.mcmc.evidence import Evidence
     from osbm.model import Prior, Specification, simulate
     from osbm.network import Network
+    from osbm.validation.thresholds import Thresholds
     from osbm.vbem.result import Fit
     from osbm.vbem.selection import Selection
 
@@ -29,6 +30,7 @@ __all__ = [
     "Prior",
     "Selection",
     "Specification",
+    "Thresholds",
     "Validation",
     "datasets",
     "fit",
@@ -53,6 +55,7 @@ _HOMES = {
     "mcmc.evidence": ("Evidence",),
     "model": ("Prior", "Specification", "simulate"),
     "network": ("Network",),
+    "validation.thresholds": ("Thresholds",),
     "vbem.result": ("Fit",),
     "vbem.selection": ("Selection",),
 }

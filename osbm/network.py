@@ -128,10 +128,14 @@ class Network:
         once = matrix.tocoo() if self.directed else sparse.triu(matrix, format="coo")
         return np.column_stack([once.row, once.col])
 
-    def __repr__(self) -> str:
+    @property
+    def summary(self) -> str:
         kind = "directed" if self.directed else "undirected"
         gaps = f", {self.n_missing:,} missing pairs" if self.n_missing else ""
-        return f"Network({kind}, {self.n_vertices:,} vertices, {self.n_edges:,} edges{gaps})"
+        return f"{kind}, {self.n_vertices:,} vertices, {self.n_edges:,} edges{gaps}"
+
+    def __repr__(self) -> str:
+        return f"Network({self.summary})"
 
 
 def _pair_matrix(pairs: ArrayLike, n_vertices: int, directed: bool) -> sparse.csr_array:

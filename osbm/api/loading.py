@@ -2,16 +2,22 @@
 
 from typing import Any
 
+from osbm.api.validating import Validation
 from osbm.checks import InputError
 from osbm.io.output import PathLike
 from osbm.io.store import load_groups
-from osbm.vbem.saving import decode_fit, decode_selection
+from osbm.validation.saving import decode_findings
+from osbm.vbem.saving import Groups, decode_fit, decode_selection
+
+
+def _decode_validation(groups: Groups) -> Validation:
+    return Validation(**decode_findings(groups))
 
 
 def load(path: PathLike) -> Any:
     """The `Fit`, `Selection` or `Validation` that `save` wrote to `path`."""
     kind, groups = load_groups(path)
-    decoders = {"Fit": decode_fit, "Selection": decode_selection}
+    decoders = {"Fit": decode_fit, "Selection": decode_selection, "Validation": _decode_validation}
     if kind not in decoders:
         raise InputError(f"{path} holds a {kind}, which this osbm cannot open. Upgrade osbm.")
     try:

@@ -18,6 +18,7 @@ from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification, log_likelihood, logits, simulate
 from osbm.network import Network
 from osbm.studies.designs import seeds_for
+from osbm.studies.figures import rank_curves
 from osbm.studies.runner import run_study
 from osbm.validation.engines import thinned, variational_draws
 from osbm.validation.sampled import draw_posterior
@@ -118,6 +119,17 @@ def uniformity(results: pd.DataFrame) -> pd.DataFrame:
 
 def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"uniformity": uniformity(results)}
+
+
+def figures(results: pd.DataFrame) -> dict[str, Any]:
+    n = results["network"].nunique()
+    curves = {
+        quantity: {
+            engine: ecdf_counts(ranks) / n for engine, ranks in part.groupby("engine")["rank"]
+        }
+        for quantity, part in results.groupby("quantity", sort=False)
+    }
+    return {"calibration": rank_curves(curves, GRID, band(n))}
 
 
 def headline(results: pd.DataFrame) -> str:

@@ -13,6 +13,7 @@ from osbm.checks import refuse_above, whole_number
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification
 from osbm.studies.designs import Design, seeds_for
+from osbm.studies.figures import coverage_curves
 from osbm.studies.runner import run_study
 from osbm.validation.alignment import Matching, match_classes
 from osbm.validation.sampled import draw_posterior
@@ -140,6 +141,12 @@ def summary(results: pd.DataFrame) -> pd.DataFrame:
 
 def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"summary": summary(results), "coverage": coverage(results)}
+
+
+def figures(results: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "coverage": coverage_curves(coverage(results), LEVEL, band(results["network"].nunique()))
+    }
 
 
 def headline(results: pd.DataFrame) -> str:

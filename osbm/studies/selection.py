@@ -11,6 +11,7 @@ from osbm import metrics
 from osbm.checks import InputError, whole_number
 from osbm.model import Specification
 from osbm.studies.designs import Design, seeds_for
+from osbm.studies.figures import confusion_matrices, distance_boxes
 from osbm.studies.runner import run_study
 from osbm.vbem.engine import Settings
 from osbm.vbem.fitting import best_of, fit_by_search, fit_from
@@ -31,7 +32,7 @@ SETTING = ["within", "balanced", "true_classes"]
 
 
 def designs(true_classes: Sequence[int] = TRUE_CLASSES) -> list[Design]:
-    if not set(true_classes) <= set(TRUE_CLASSES):
+    if not all(q in TRUE_CLASSES for q in true_classes):
         raise InputError("The true numbers of classes of this study lie between 2 and 7.")
     return [Design(100, q, within, balanced=b) for within, b in PAPER for q in true_classes]
 
@@ -119,6 +120,11 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"accuracy": accuracy(results)} | {
         f"confusion_{c}": confusion(results, c) for c in CRITERIA
     }
+
+
+def figures(results: pd.DataFrame) -> dict[str, Any]:
+    matrices = {f"confusion_{c}": confusion_matrices(results, c, CANDIDATES) for c in CRITERIA}
+    return matrices | {"distance": distance_boxes(results)}
 
 
 def headline(results: pd.DataFrame) -> str:

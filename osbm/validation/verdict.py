@@ -117,7 +117,8 @@ def judge_classes(
     if len(rivals):
         return "inconclusive", _unreliable(sampled, rivals.idxmax(), chosen)
     for q, row in doubtful.iterrows():
-        facts += f" Q = {q} has no reliable evidence, but trails by about {-row.log_bayes_factor:.0f} nats."
+        behind = -row.log_bayes_factor
+        facts += f" Q = {q} has no reliable evidence, but trails by about {behind:.0f} nats."
     if sampled.index.max() == chosen:
         facts += " No larger Q was sampled."
     if low >= limits.confirmed:

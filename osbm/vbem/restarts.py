@@ -16,6 +16,11 @@ WITHIN_REACH = 3.0
 """VBEM also finishes the runners-up of the search that are within this many nats of its best."""
 
 
+def _effort(network: Network, settings: Settings, n_models: int) -> float:
+    """Undirected networks get more: their steps cost less, and their optima lie closer."""
+    return max(1, settings.effort / n_models) * (1 if network.directed else 3)
+
+
 def from_search(
     network: Network,
     specs: Sequence[Specification],
@@ -28,7 +33,7 @@ def from_search(
         network,
         specs,
         seed,
-        max(1, settings.effort / len(specs)),
+        _effort(network, settings, len(specs)),
         report=lambda share: report(0.8 * share),
     )
     runs = []

@@ -12,11 +12,11 @@ from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
 from osbm.parallel import single_threaded
 from osbm.vbem.graph import graph_of
+from osbm.vbem.search import proposals
 from osbm.vbem.search.candidate import Candidate, derive, fit_codes
 from osbm.vbem.search.climb import climb
-from osbm.vbem.search import proposals
-from osbm.vbem.search.rung import Rung
 from osbm.vbem.search.residual import Residual
+from osbm.vbem.search.rung import Rung
 from osbm.vbem.updates import initial_beta
 
 PATIENCE = 25

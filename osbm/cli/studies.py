@@ -1,0 +1,111 @@
+"""`osbm study`: the simulation studies, in parallel and resumable."""
+
+import io
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+from osbm.checks import resolve_seed
+from osbm.cli import options as o
+from osbm.cli.output import as_json, tell, write_tables
+
+study = Typer(
+    no_args_is_help=True,
+    help="Simulation studies. With --out, a rerun finishes what an earlier run left undone.",
+)
+Networks = Annotated[int, Option(help="For each setting.")]
+Seed = Annotated[int, Option(help="Every network and fit follows from it.")]
+
+
+@study.command()
+def selection(
+    networks: Networks = 100,
+    classes: Annotated[str, Option(help="The true Q, within 2:7.")] = "2:7",
+    seed: Seed = 0,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """How often the right Q is chosen, in the 36 settings of the paper's Table 1."""
+    scope = o.whole_numbers("--classes", classes)
+    _run("selection", networks, seed, scope, out, force, json, jobs, scheduler, quiet)
+
+
+@study.command()
+def coverage(
+    networks: Networks = 100,
+    vertices: Annotated[str, Option(help="N: a list, or FIRST:LAST:STEP.")] = "10:100:10",
+    seed: Seed = 0,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """How often variational, corrected and MCMC 99% intervals hold the true value."""
+    scope = o.whole_numbers("--vertices", vertices)
+    _run("coverage", networks, seed, scope, out, force, json, jobs, scheduler, quiet)
+
+
+@study.command()
+def calibration(
+    networks: Annotated[int, Option(help="Drawn from the prior.")] = 500,
+    vertices: Annotated[int, Option(help="N.")] = 30,
+    seed: Seed = 0,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Simulation-based calibration of MCMC and of VBEM."""
+    _run("calibration", networks, seed, vertices, out, force, json, jobs, scheduler, quiet)
+
+
+def _run(
+    name: str,
+    networks: int,
+    seed: int,
+    scope: Any,
+    out: Path | None,
+    force: bool,
+    json: bool,
+    jobs: int,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
+    """Each study's module has `run`, `headline`, `tables` (the first is printed) and `figures`."""
+    from osbm.io.output import prepare_output, write_atomic
+    from osbm.io.versions import versions
+    from osbm.parallel import cluster
+
+    module = import_module(f"osbm.studies.{name}")
+    # A folder with settings.json is a study's own, and the runner decides whether it may resume.
+    resumable = out is not None and (out.expanduser() / "settings.json").exists()
+    folder = out and prepare_output(out, ["results.json", "networks.csv"], force or resumable)
+    running = {"folder": folder, "force": force, "n_jobs": jobs, "progress": not quiet}
+    try:
+        with cluster(scheduler):
+            results = module.run(networks, resolve_seed(seed), scope, **running)
+    except KeyboardInterrupt:
+        advice = "The same command finishes the rest." if out else "With --out, work is kept."
+        tell(f"Stopped. {advice}")
+        raise
+    tables, headline = module.tables(results), module.headline(results)
+    record = {"study": name, "seed": seed, "headline": headline, **tables, "versions": versions()}
+    first = next(iter(tables.values()))
+    text = first.to_string(index=any(first.index.names), float_format="{:.3g}".format)
+    print(as_json(record) if json else f"{text}\n\n{headline}")
+    if folder:
+        write_tables(folder, tables | {"networks": results}, record)
+        for title, figure in module.figures(results).items():
+            figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+            write_atomic(folder / f"{title}.png", image.getvalue())
+        tell(f"Wrote the tables and figures to {out}")

@@ -1,0 +1,38 @@
+"""What the plots share. Matplotlib loads on first use."""
+
+from typing import Any, TypeAlias
+
+Axes: TypeAlias = Any
+
+COLOURS = {"variational": "#D55E00", "corrected": "#0072B2", "mcmc": "#222222"}
+LABELS = {"variational": "variational", "corrected": "corrected", "mcmc": "MCMC"}
+
+
+def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def new_figure(width: float, height: float) -> Any:
+    """A figure that pyplot does not know of: it needs no display and no closing."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def class_colours(n_classes: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    paired = [colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2))]
+    more = [colormaps[name](k) for name in ("tab20b", "tab20c") for k in range(20)]
+    return (paired + more)[:n_classes]
+
+
+def printable(name: Any, width: int = 10**6) -> str:
+    """A name without control characters, which terminals obey and SVG forbids."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
+    return text if len(text) <= width else f"{text[: width - 1]}…"
