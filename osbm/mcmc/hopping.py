@@ -28,6 +28,10 @@ NOTABLE = 6.0
 """A mode whose rough log mass is further than this below the best is left out of the evidence."""
 MAX_SIGHTINGS = 300
 MAX_ROUNDS = 8
+ANNEALING_POWERS = np.geomspace(0.35, 1, 10)
+"""Of the likelihood, in a scout's start. On real networks, classes form near the first."""
+ANNEALING_SCANS = 20
+SCOUT_ROUNDS = 2
 LARGE_NETWORK = 400
 """Above this many vertices, rounds shrink in proportion."""
 
@@ -51,14 +55,20 @@ class Hopper:
     rng: np.random.Generator
     _seen: list[Sighting] = field(default_factory=list)
 
-    def explore(self, starts: Sequence[Ints], n_hops: int, progress: bool) -> list[Ints]:
+    def explore(
+        self, starts: Sequence[Ints], n_hops: int, scouts: bool, progress: bool
+    ) -> list[Ints]:
         """Rounds of `n_hops` hops, for each chain that is behind or has just gained.
 
+        With `scouts`, each chain first tries a random start too, and keeps the better.
         After two rounds it gives up, unless two chains share the lead.
         """
         spots = [self._settle(chain, Z, WEIGHING_SCANS) for chain, Z in enumerate(starts)]
         active = np.ones(len(spots), dtype=bool)
-        with progress_bar(f"Seeking modes, Q={self.spec.n_classes}", 0, progress) as bar:
+        label, total = f"Seeking modes, Q={self.spec.n_classes}", SCOUT_ROUNDS * n_hops * len(spots)
+        with progress_bar(label, total * scouts, progress) as bar:
+            if scouts:
+                spots = [self._scout(spot, n_hops, bar.update) for spot in spots]
             for done in range(1, MAX_ROUNDS + 1):
                 bar.total += n_hops * int(active.sum())
                 before = np.array([spot.log_mass for spot in spots])
@@ -75,6 +85,21 @@ class Hopper:
         """The places passed whose rough log mass is near `best` or above it."""
         notable = [seen for seen in self._seen if seen.log_mass > best - NOTABLE]
         return notable[:: len(notable) // MAX_SIGHTINGS + 1]
+
+    def _scout(self, home: Sighting, n_hops: int, tick: Callable[[int], Any]) -> Sighting:
+        """The better of `home` and what hops reach from random memberships, annealed.
+
+        Searches tend to share one funnel of modes, which hops seldom leave.
+        """
+        states = start_chains([self.rng.random(home.Z.shape) < 0.5], SETTLING_SCANS, self.rng)
+        for power in ANNEALING_POWERS:
+            states, draws, _ = advance(
+                self.problem.tempered(power), self.spec, states, ANNEALING_SCANS
+            )
+        spot = self._settle(home.chain, draws.Z[0, -1], WEIGHING_SCANS)
+        for _ in range(SCOUT_ROUNDS):
+            spot = self._round(spot, n_hops, tick)
+        return spot if spot.log_mass > home.log_mass else home
 
     def _round(self, start: Sighting, n_hops: int, tick: Callable[[int], Any]) -> Sighting:
         best = here = start

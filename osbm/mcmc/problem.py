@@ -48,6 +48,10 @@ class Problem(NamedTuple):
     def n_classes(self) -> int:
         return len(self.kinds)
 
+    def tempered(self, power: float) -> "Problem":
+        """The same with the likelihood raised to a power."""
+        return self._replace(weight=self.weight * power)
+
     def to_matrix(self, theta: Any) -> Any:
         """W from θ."""
         return (self.basis @ theta).reshape(self.n_classes + 1, -1)

@@ -67,9 +67,7 @@ def _one_run(
         power += rise
         parents = rng.choice(len(Z), n_paths, p=softmax(rise * likelihood))
         states = [restart(spec, Z[k], W[k], STEP_SIZE, rng) for k in parents]
-        paths = advance(
-            problem._replace(weight=problem.weight * power), spec, states, PATH_LENGTH
-        ).draws
+        paths = advance(problem.tempered(power), spec, states, PATH_LENGTH).draws
         Z, W = np.concatenate(paths.Z), np.concatenate(paths.W)
         likelihood = paths.log_likelihood.ravel() / power
 

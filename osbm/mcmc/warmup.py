@@ -16,6 +16,8 @@ from osbm.network import Network
 from osbm.progress import progress_bar
 
 REDRAWN_SHARE = 0.2
+SCOUTING_WARMUP = 250
+"""A shorter warm-up trusts the starts that it is given, and tries no random ones."""
 
 
 def perturb(start: Any, rng: np.random.Generator) -> Ints:
@@ -48,7 +50,7 @@ def run_fast(
     problem = make_problem(spec, network.to_dense())
     hopper = Hopper(problem, spec, network.edge_pairs(), rng)
     if n_hops := hops_in_a_round(problem, n_warmup):
-        starts = hopper.explore(starts, n_hops, progress)
+        starts = hopper.explore(starts, n_hops, n_warmup >= SCOUTING_WARMUP, progress)
     label, total = f"Sampling, Q={spec.n_classes}", len(starts) * (n_warmup + n_draws)
     with progress_bar(label, total, progress) as bar:
         states = start_chains(starts, n_warmup, rng)

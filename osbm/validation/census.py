@@ -16,7 +16,7 @@ from osbm.validation.alignment import match_classes, match_consensus
 N_LANDMARKS = 60
 """The draws that stand for a mode."""
 GLANCE_SCANS = 30
-MAX_PROBES = 6
+MAX_PROBES = 8
 
 
 @dataclass(eq=False)
