@@ -11,6 +11,8 @@ from osbm.network import Network
 
 ROOT = Path(__file__).parents[1]
 CASES = {c["name"]: c for c in json.loads((ROOT / "tests/data/cases.json").read_text())}
+AWKWARD = ["<b>x</b>", "$a_b$", "=1+1", "$\\nope{$", "[red]y[/red]", "\x1b[31mz", "日本語"]
+"""Names that a page, a plot, a spreadsheet or a terminal might take for markup."""
 
 
 def shared_file(name):

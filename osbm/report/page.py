@@ -40,7 +40,7 @@ def _image(plot: Callable[..., Any], result: Any, width: float, height: float) -
     with matplotlib.rc_context(_SVG), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         plot(result, figure.subplots())
-        figure.savefig(stream, format="svg", dpi=130, metadata={"Date": None})
+        figure.savefig(stream, format="svg", dpi=130, bbox_inches="tight", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 

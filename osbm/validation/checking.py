@@ -68,10 +68,11 @@ def check_selection(
         judge_intervals(closely.tables["intervals"], method, closely.problems) for method in METHODS
     )
     used = int(classes.in_use(best.memberships).sum())
+    choice = judge_classes(evidence, in_use, chosen, used, limits)
+    if choice[0] == "inconclusive":
+        in_use["pooled"] = np.nan  # it would leave out a Q that matters
     return closely.tables | {
-        "verdict": Verdict(
-            *variational, *corrected, *judge_classes(evidence, in_use, chosen, used, limits)
-        ),
+        "verdict": Verdict(*variational, *corrected, *choice),
         "selection": selection,
         "posterior": from_datasets(closely.draws),
         "evidence": evidence,
@@ -101,7 +102,7 @@ def _examine(
         classes.in_use_distribution(draws.Z),
         classes.labellings(fit, posterior.complemented),
         classes.slack(fit),
-        diagnostics.max_r_hat,
+        diagnostics.table["r_hat"].drop("memberships").max(),
         diagnostics.min_ess,
     )
     if fit.n_classes != chosen:

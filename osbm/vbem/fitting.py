@@ -35,7 +35,9 @@ def best_of(finalists: Sequence[Fit], criterion: str) -> Fit:
     """By the criterion, less the preference for the smaller of a class and its complement."""
 
     def merit(fit: Fit) -> float:
-        return getattr(fit, CRITERIA[criterion]) - orientation_cost(fit.spec, fit.tau.mean(axis=0))
+        return getattr(fit, CRITERIA[criterion]) - orientation_cost(
+            fit.spec, fit.tau.sum(axis=0), len(fit.tau)
+        )
 
     return max(finalists, key=merit)
 

@@ -14,13 +14,14 @@ from osbm.vbem.laplace import Counts, Mode, approximate_bound, count, find_mode
 from osbm.vbem.patterns import encode
 
 MAJORITY_COST = 20.0
-"""Nats by which a class of all vertices would have to beat its complement to be preferred."""
+"""Nats by which a class of all vertices would have to beat its complement to be preferred.
+It grows as √N beyond 100 vertices: sparser networks have a W* that favours complements."""
 
 
-def orientation_cost(spec: Specification, shares: Floats) -> Any:
+def orientation_cost(spec: Specification, members: Floats, n_vertices: int) -> Any:
     """A class and its complement give the same likelihood, and the smaller is easier to read."""
-    excess = np.maximum(2 * shares - 1, 0) * spec.complementable
-    return MAJORITY_COST * (excess**2).sum(axis=-1)
+    excess = np.maximum(2 * members / n_vertices - 1, 0) * spec.complementable
+    return MAJORITY_COST * max(1, n_vertices / 100) ** 0.5 * (excess**2).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Candidate:
 
     @cached_property
     def _orientation_cost(self) -> float:
-        return orientation_cost(self.spec, self.members / len(self.counts.group))
+        return orientation_cost(self.spec, self.members, len(self.counts.group))
 
     @cached_property
     def bound(self) -> float:

@@ -64,7 +64,7 @@ def _best_orientation(candidate: Candidate) -> Bools:
         offset = spec.to_theta(T.mT @ candidate.W @ T) - spec.prior_mean
         prior = spec.log_prior_memberships(members, n)
         prior -= beta.shape * np.log(floor + (offset**2).sum(axis=1) / 2)
-        return prior - orientation_cost(spec, members / n)
+        return prior - orientation_cost(spec, members, n)
 
     # The steps: none, each class alone, and all the classes that hold a majority.
     steps = np.vstack([np.eye(spec.n_classes + 1, spec.n_classes, -1), candidate.members > n / 2])

@@ -1,0 +1,113 @@
+"""The command, as users run it."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import osbm
+from osbm.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        with pytest.raises(SystemExit) as end:
+            main(line.split())
+        return end.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_simulate_then_fit(run):
+    assert run("simulate --vertices 60 --classes 2 --undirected --seed 1 --out sim")[0] == 0
+    status, out, err = run("fit sim/network.net --classes 1:3 --seed 1 --json --out fit")
+    record = json.loads(out)
+    assert (status, record["n_classes"], record["seed"]) == (0, 2, 1)
+    assert "Read sim/network.net: undirected, 60 vertices" in err
+    truth, found = (
+        pd.read_csv(f"{d}/memberships.csv").filter(like="class_") for d in ("sim", "fit")
+    )
+    assert osbm.metrics.distance(truth, found) == 0
+    assert osbm.load("fit/selection.nc").best.il_osbm == record["il_osbm"]
+
+
+def test_simulated_edges_on_standard_output_read_back(run, tmp_path):
+    _, out, err = run("simulate --vertices 30 --seed 1")
+    (tmp_path / "edges.csv").write_text(out)
+    network = osbm.read_network("edges.csv")
+    assert network.directed
+    assert f"{network.n_edges} edges" in err
+
+
+def test_results_are_replaced_only_with_force(run, tmp_path, monkeypatch):
+    line = "fit --example lesmis --classes 1 --structure diagonal --prior a=2 --out out"
+    assert run(f"{line} --seed 1")[0] == 0
+    with monkeypatch.context() as patch:
+        patch.setattr("osbm.api.fitting.select", None)  # the refusal must come before any fit
+        status, _, err = run(f"{line} --seed 2")
+    assert (status, "--force" in err, osbm.load("out/selection.nc").best.seed) == (1, True, 1)
+    assert run(f"{line} --seed 2 --force")[0] == 0
+    best = osbm.load("out/selection.nc").best
+    assert (best.seed, best.spec.structure, best.spec.prior.a) == (2, "diagonal", 2)
+
+
+def test_validate_writes_the_report_and_inert_tables(run, validation, monkeypatch, tmp_path):
+    calls = []
+    monkeypatch.setattr(
+        "osbm.api.validating.validate", lambda *a, **k: calls.append(k) or validation
+    )
+    status, out, _ = run("validate --example lesmis --classes 2:6 --threshold shift=1 --out out")
+    assert (status, list(calls[0]["n_classes"]), calls[0]["thresholds"].shift) == (
+        0,
+        [2, 3, 4, 5, 6],
+        1,
+    )
+    assert "Number of classes: CONFIRMED" in out
+    names = set(pd.read_csv("out/memberships.csv")["vertex"])
+    assert {"'=1+1", "<b>x</b>", "$a_b$"} <= names
+    record = json.loads((tmp_path / "out/results.json").read_text(), parse_constant=pytest.fail)
+    assert record["verdict"]["intervals"] == "too narrow"
+    assert "=1+1" in [row["vertex"] for row in record["memberships"]]
+    assert (tmp_path / "out/report.html").stat().st_size > 10_000
+    assert osbm.load("out/validation.nc").verdict == validation.verdict
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fit", "FILE or --example"),
+        ("fit absent.csv", "absent.csv"),
+        ("fit --example karate", "lesmis"),
+        ("fit --example lesmis --classes 5:2", "rising range"),
+        ("fit --example lesmis --classes 0", "at least 1"),
+        ("fit --example lesmis --classes 1:999999999", "limit of 50"),
+        ("fit --example lesmis --prior a=-1", "prior's a"),
+        ("fit --example lesmis --prior gamma=1", "eta, zeta"),
+        ("fit --example lesmis --out taken/inside", "Cannot write"),
+        ("validate --example lesmis --threshold shift=much", "NUMBER"),
+        ("validate --example lesmis --out taken", "a file, not a folder"),
+        ("simulate --vertices 1000000000", "limit"),
+        ("study selection --classes 9", "between 2 and 7"),
+        ("study coverage --networks 0", "at least 1"),
+    ],
+)
+def test_bad_input_gives_one_message(run, tmp_path, line, cause):
+    (tmp_path / "taken").write_text("mine")
+    status, out, err = run(line)
+    assert (status, out, err.count("Error: ")) == (1, "", 1)
+    assert cause in err.splitlines()[-1]
+
+
+def test_a_study_resumes_and_refuses_other_settings(run, tmp_path):
+    line = "study selection --networks 1 --classes 2 --jobs 1 --out study --json"
+    status, out, _ = run(line)
+    assert status == 0
+    assert [row["il_osbm"] for row in json.loads(out)["accuracy"]] == [100] * 6
+    assert (tmp_path / "study/distance.png").exists()
+    next((tmp_path / "study/tasks").iterdir()).unlink()
+    assert run(line)[1] == out
+    status, _, err = run(f"{line} --seed 5")
+    assert (status, "other settings" in err) == (1, True)

@@ -1,0 +1,54 @@
+"""Imports run one way, the two engines share only the specification, and the docs' examples run."""
+
+import ast
+import re
+
+import pytest
+from support import ROOT
+
+LAYERS = [
+    {"checks", "arrays", "progress"},
+    {"parallel", "network"},
+    {"model"},
+    {"io", "metrics"},
+    {"vbem", "mcmc", "datasets"},
+    {"validation"},
+    {"report"},
+    {"api"},
+    {"studies"},
+    {"cli"},
+    {"__main__"},
+]
+
+
+def test_imports_run_one_way():
+    height = {name: k for k, layer in enumerate(LAYERS) for name in layer}
+    files = [path for path in (ROOT / "osbm").rglob("*.py") if path != ROOT / "osbm/__init__.py"]
+    for path in files:
+        own = path.relative_to(ROOT / "osbm").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("osbm."):
+                used = node.module.split(".")[1]
+                assert used == own or height[used] < height[own], f"{path.name} imports {used}"
+
+
+def blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if blocks(page)]
+
+
+@pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks(page):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -1,0 +1,69 @@
+"""Results come back whole, from this release and from the files of earlier ones."""
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import ROOT, random_problem
+
+import osbm
+from osbm.mcmc.arviz_compat import to_datasets
+
+
+def assert_same_fit(first, second):
+    for name in (field.name for field in fields(first) if field.name != "network"):
+        np.testing.assert_equal(getattr(first, name), getattr(second, name))
+    assert (first.names, first.network.directed) == (second.names, second.network.directed)
+    np.testing.assert_array_equal(first.network.to_dense(), second.network.to_dense())
+
+
+def test_a_fit_with_a_mask_a_prior_and_missing_pairs(tmp_path):
+    network, spec = random_problem(0, 20, 2, False, "mask", missing=0.1, shifted=True)
+    names = ["007", 7, ("a", 1), "NA", "é", *range(100, 115)]
+    named = osbm.Network(names, network.adjacency, network.missing, False)
+    fit = osbm.fit(named, 2, "kmeans", structure=spec.structure, prior=spec.prior, tied=True)
+    fit.save(tmp_path / "fit.nc")
+    assert_same_fit(fit, osbm.load(tmp_path / "fit.nc"))
+
+
+@pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+def test_a_selection_over_structures(tmp_path):
+    network, _ = random_problem(0, 20, 2, True, "full")
+    selection = osbm.select(network, [1, 2], "corrected", structure=["full", "diagonal"])
+    selection.save(tmp_path / "selection.nc")
+    loaded = osbm.load(tmp_path / "selection.nc")
+    assert (loaded.criterion, list(loaded.fits)) == ("corrected", list(selection.fits))
+    for key, fit in selection.fits.items():
+        assert_same_fit(fit, loaded[key])
+
+
+def test_a_validation(validation, tmp_path):
+    validation.save(tmp_path / "validation.nc")
+    loaded = osbm.load(tmp_path / "validation.nc")
+    for name in ("verdict", "options", "thresholds", "versions"):
+        assert getattr(loaded, name) == getattr(validation, name)
+    for name, table in validation.tables().items():
+        pd.testing.assert_frame_equal(loaded.tables()[name], table)
+    assert type(loaded.posterior) is type(validation.posterior)
+    for name, draws in to_datasets(validation.posterior).items():
+        xr.testing.assert_identical(to_datasets(loaded.posterior)[name], draws)
+    assert_same_fit(loaded.selection.best, validation.selection.best)
+
+
+def test_files_of_format_version_1_open(tmp_path):
+    """Never regenerate these files: they stand for what users have saved."""
+    fit, selection, validation = (
+        osbm.load(ROOT / f"tests/data/format_1/{kind}.nc")
+        for kind in ("fit", "selection", "validation")
+    )
+    assert (fit.names[:2], fit.network.n_missing, fit.spec.prior.a) == (["007", "é"], 1, 2.0)
+    refit = osbm.fit(fit.network, 2, init=fit.tau, prior=fit.spec.prior)
+    assert refit.il_osbm == pytest.approx(fit.il_osbm, abs=1e-3)
+    np.testing.assert_allclose(refit.W_sd, fit.W_sd, atol=1e-3)
+    assert_same_fit(selection.best, fit)
+    assert_same_fit(validation.selection.best, fit)
+    assert validation.posterior.posterior["Z"].shape == (2, 100, 24, 2)
+    validation.to_html(tmp_path / "report.html")
+    assert validation.verdict.n_classes in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,145 @@
+"""`fit` and `select` as users call them."""
+
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from support import planted
+
+import osbm
+from osbm.model import simulate
+
+NETWORK, PLANTED = planted(50, 2, seed=0)
+
+
+@pytest.mark.parametrize("init", ["search", "kmeans"])
+def test_the_same_seed_gives_the_same_fit(init):
+    first = osbm.fit(NETWORK, 3, init=init)
+    again = osbm.fit(NETWORK, 3, init=init, seed=first.seed)
+    np.testing.assert_array_equal(first.tau, again.tau)
+    np.testing.assert_array_equal(first.bound_trace, again.bound_trace)
+
+
+@pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("options", [{}, {"init": "kmeans", "n_init": 1, "tied": True}])
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        np.zeros((8, 8)),
+        1 - np.eye(8),
+        np.pad(1 - np.eye(4), (0, 4)),
+        np.zeros((1, 1)),
+        np.full((3, 3), np.nan),
+    ],
+    ids=["empty", "complete", "isolated", "one vertex", "unobserved"],
+)
+def test_degenerate_networks_give_finite_results(matrix, directed, options):
+    for fit in osbm.select(matrix, [1, 2, 3], directed=directed, seed=0, **options).fits.values():
+        tables = [
+            fit.intervals(method=m).select_dtypes(float) for m in ("variational", "corrected")
+        ]
+        for values in (fit.il_osbm, fit.corrected_evidence, fit.tau, fit.W_sd, *tables):
+            assert np.isfinite(np.asarray(values)).all()
+        assert fit.il_osbm < 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"network": np.zeros((3, 4))}, "square"),
+        ({"n_classes": 0}, "at least 1"),
+        ({"n_classes": 2.5}, "whole number"),
+        ({"n_classes": 10**6}, "limit of 50"),
+        ({"init": "random"}, "'search', 'kmeans'"),
+        ({"init": np.zeros((50, 3))}, "50×2"),
+        ({"init": np.full((50, 2), 2)}, "from 0 to 1"),
+        ({"n_init": 0}, "n_init"),
+        ({"tol": -1}, "tol"),
+        ({"structure": "band"}, "structure"),
+        ({"structure": np.eye(2, dtype=bool)}, "3×3"),
+        ({"prior": {"a": 1}}, "osbm.Prior"),
+        ({"seed": -1}, "seed"),
+        ({"n_jobs": 0}, "n_jobs"),
+    ],
+)
+def test_bad_arguments_name_their_cause(arguments, cause):
+    with pytest.raises(osbm.InputError, match=cause):
+        osbm.fit(**{"network": NETWORK, "n_classes": 2, **arguments})
+
+
+def test_limits_are_refused_before_any_work():
+    large = osbm.Network.from_pairs(range(20_000), [(0, 1)], directed=True)
+    with pytest.raises(osbm.InputError, match="tied=True"):
+        osbm.fit(large, 2, tied=False)
+    with pytest.raises(osbm.InputError, match="limit of 50"):
+        osbm.select(NETWORK, range(1, 10**12))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("criterion", ["il_osbm", "corrected"])
+def test_select_finds_the_planted_number(criterion):
+    selection = osbm.select(NETWORK, range(1, 5), criterion, seed=0)
+    assert selection.best is selection[2]
+    assert list(selection) == list(selection.table["n_classes"]) == [1, 2, 3, 4]
+    assert osbm.metrics.distance(PLANTED, selection.best.memberships) == 0
+    with pytest.raises(KeyError, match="1, 2, 3, 4"):
+        selection[9]
+
+
+def test_select_compares_structures():
+    network = simulate(80, [0.3, 0.3], np.diag([4.0, 4, -3]), seed=0).network
+    mask = np.eye(3, dtype=bool) | np.eye(3, k=1, dtype=bool)
+    selection = osbm.select(network, [1, 2, 3], structure=["full", "diagonal", mask], seed=0)
+    assert selection.best is selection[2, "diagonal"] is selection[2]
+    assert list(selection.table.query("structure == 'mask 2'")["n_classes"]) == [2]
+
+
+@pytest.mark.parametrize(("sizes", "advice"), [([1, 2], "more"), ([2, 3], "fewer")])
+def test_a_choice_at_the_edge_gives_a_warning(sizes, advice):
+    with pytest.warns(osbm.OsbmWarning, match=f"edge of the range. Try {advice}"):
+        osbm.select(NETWORK, sizes, seed=0)
+
+
+def test_an_unfinished_fit_gives_a_warning():
+    with pytest.warns(osbm.OsbmWarning, match="did not converge"):
+        assert not osbm.fit(NETWORK, 2, init="kmeans", max_iter=2, seed=0).converged
+
+
+def test_names_and_class_order_survive():
+    names = [f"v{i}" for i in range(50)]
+    graph = nx.from_pandas_adjacency(pd.DataFrame(NETWORK.to_dense(), names, names), nx.DiGraph)
+    graph.add_node("alone")
+    start = pd.DataFrame(np.vstack([PLANTED, [0, 0]])[:, ::-1], [*names, "alone"])
+    fit = osbm.fit(graph, 2, init=start[::-1])
+    np.testing.assert_array_equal(fit.to_frame().loc[start.index], start)
+    assert fit.to_sets() == [set(start.index[start[q] == 1]) for q in (0, 1)]
+    for labelled in (fit.to_networkx(), fit.to_networkx(graph)):
+        assert set(labelled.edges) == set(graph.edges)
+        assert nx.get_node_attributes(labelled, "class_1") == start[1].to_dict()
+    assert fit.predict_proba([("v0", "alone")]).shape == (1,)
+
+
+def test_variational_intervals_are_quantiles_of_q():
+    fit = osbm.fit(NETWORK, 2, init=PLANTED)
+    table = fit.intervals(0.99)
+    assert table.loc["U[1]", "upper"] == pytest.approx(
+        fit.W_mean[1, 2] + 2.5758293 * fit.W_sd[1, 2]
+    )
+    assert table.loc["alpha[0]", "mean"] == pytest.approx((PLANTED[:, 0].sum() + 0.5) / 51)
+    assert (table["lower"] < table["mean"]).all()
+    with pytest.raises(osbm.InputError, match="level"):
+        fit.intervals(95)
+
+
+def test_fitting_from_the_command_loads_no_jax():
+    code = (
+        "import sys, osbm.cli\n"
+        "try: osbm.cli.main('fit --example lesmis --classes 1 --json'.split())\n"
+        "except SystemExit as end: sys.exit(end.code or 'jax' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
