@@ -91,7 +91,7 @@ class Hopper:
 
         Searches tend to share one funnel of modes, which hops seldom leave.
         """
-        states = start_chains([self.rng.random(home.Z.shape) < 0.5], SETTLING_SCANS, self.rng)
+        states = start_chains([self.rng.integers(2, size=home.Z.shape)], SETTLING_SCANS, self.rng)
         for power in ANNEALING_POWERS:
             states, draws, _ = advance(
                 self.problem.tempered(power), self.spec, states, ANNEALING_SCANS

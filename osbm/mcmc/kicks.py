@@ -25,10 +25,8 @@ def _neighbourhood(Z: Ints, W: Floats, edges: Ints, rng: np.random.Generator) ->
     surprise = np.logaddexp(0, -pair_logits(Z, W, edges))
     weights = np.bincount(edges.ravel(), surprise.repeat(2), len(Z)) + 1e-6
     vertex = rng.choice(len(Z), p=weights / weights.sum())
-    around = np.zeros(len(Z), dtype=bool)
-    around[vertex] = True
-    around[edges[(edges == vertex).any(axis=1)]] = True
-    return vertex, around
+    members = np.append(edges[(edges == vertex).any(axis=1)], vertex)
+    return vertex, np.isin(np.arange(len(Z)), members)
 
 
 def _random_bits(Z: Ints, rng: np.random.Generator) -> Any:

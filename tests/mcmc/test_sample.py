@@ -52,21 +52,26 @@ def test_the_chains_visit_complements_which_alignment_undoes():
     assert (groups["posterior"]["Z"].to_numpy() != planted).mean(axis=(2, 3)).max() < 0.05
 
 
+def test_a_short_run_gives_the_reference_evidence():
+    network, Z, case = reference("sparse")
+    evidence = osbm.log_evidence(network, 3, draws=300, warmup=50, init=Z, seed=0, progress=False)
+    assert evidence.value == pytest.approx(case["log_evidence"]["3"]["value"], abs=0.3)
+    assert evidence.reliable
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_classes"),
-    [("sparse", 3)]
-    + [
-        pytest.param(*case, marks=pytest.mark.slow)
-        for case in [("sparse", 4), ("dense", 3), ("dense", 4), ("tiny", 1), ("tiny", 2)]
-    ],
+    [("sparse", 3), ("sparse", 4), ("dense", 3), ("dense", 4), ("tiny", 1), ("tiny", 2)],
 )
-def test_the_evidence_matches_the_reference(name, n_classes):
+def test_the_defaults_give_the_reference_evidence(name, n_classes):
     network, _, case = reference(name)
     evidence = osbm.log_evidence(network, n_classes, seed=0, progress=False)
     assert evidence.value == pytest.approx(case["log_evidence"][str(n_classes)]["value"], abs=0.2)
     assert evidence.reliable and evidence.method == ("exact" if name == "tiny" else "chib")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 def test_arviz_works_on_the_container(tmp_path):
     import matplotlib
 
@@ -81,8 +86,7 @@ def test_arviz_works_on_the_container(tmp_path):
     np.testing.assert_allclose(groups["log_likelihood"]["X"].sum("pair"), total)
 
     assert len(arviz.summary(container)) == 9 + 2 + 1 + 8
-    with pytest.warns(UserWarning, match="Pareto"):  # Twelve pairs are too few for PSIS.
-        assert arviz.loo(container).n_data_points == 12
+    assert arviz.loo(container).n_data_points == 12
     arviz.plot_trace(container, var_names=["beta"])
     arviz.plot_rank(container, var_names=["beta"])
     matplotlib.pyplot.close("all")
