@@ -53,7 +53,9 @@ def _groups(fit: Fit) -> list[dict[str, Any]]:
         {
             "title": title,
             "colour": colour,
-            "members": [(printable(names[i]), Z[i].sum() > 1) for i in np.flatnonzero(column)],
+            "members": [
+                (printable(names[i]), Z[i].sum() > 1) for i in np.flatnonzero(column).tolist()
+            ],
         }
         for title, colour, column in zip(titles, colours, [*Z.T, ~Z.any(axis=1)], strict=True)
     ]

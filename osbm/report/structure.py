@@ -56,7 +56,7 @@ def plot_network(
     ax.add_collection(
         LineCollection(list(lines), colors="0.3", linewidths=0.5, alpha=opacity, rasterized=True)
     )
-    wedges = []
+    wedges: list[Patch] = []
     for centre, row in zip(place, fit.memberships[shown], strict=True):
         slices = [colours[q] for q in np.flatnonzero(row)] or ["white"]
         angles = np.linspace(90, 450, len(slices) + 1)

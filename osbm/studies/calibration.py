@@ -32,7 +32,7 @@ ENGINES = ("mcmc", "vbem")
 BAND = 0.95
 
 
-def quantities(network: Network, Z: Any, W: Floats, alpha: Floats, beta: float) -> dict[str, float]:
+def quantities(network: Network, Z: Any, W: Floats, alpha: Floats, beta: Any) -> dict[str, float]:
     a = logits(Z.astype(float), W, Z.astype(float))
     return {
         "log-likelihood": log_likelihood(network, Z, W),

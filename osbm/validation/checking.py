@@ -54,9 +54,9 @@ def check_selection(
     order = [chosen, *sorted(set(sizes) - {chosen}, reverse=True)]
     # In this process each step has its own bar; elsewhere one bar counts the tasks.
     work = partial(_examine, options, limits, chosen, progress and serial)
-    bar = {"label": f"MCMC for Q = {', '.join(map(str, sorted(order)))}"}
+    label = f"MCMC for Q = {', '.join(map(str, sorted(order)))}"
     results = run_tasks(
-        work, [fits[q] for q in order], n_jobs=n_jobs, progress=progress and not serial, **bar
+        work, [fits[q] for q in order], n_jobs=n_jobs, progress=progress and not serial, label=label
     )
     sampled, closely = (
         {q: result[0] for q, result in zip(order, results, strict=True)},
@@ -86,7 +86,7 @@ def check_selection(
 def _sample(fit: Fit, options: Options, purpose: int, progress: bool) -> Posterior:
     seed = int(np.random.SeedSequence([options.seed, fit.n_classes, purpose]).generate_state(1)[0])
     starts = starts_around(fit.network, fit.spec, options.chains, fit.tau, seed)
-    lengths = {"draws": options.draws, "warmup": options.warmup}
+    lengths: dict[str, Any] = {"draws": options.draws, "warmup": options.warmup}
     return draw_posterior(
         fit.network, fit.spec, starts, **lengths, seed=seed, reference=fit.tau, progress=progress
     )

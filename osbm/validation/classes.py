@@ -30,7 +30,7 @@ class Sampled(NamedTuple):
 
 def in_use(Z: Ints) -> Bools:
     """The classes that are neither empty nor all-ones, over any leading axes."""
-    return Z.any(axis=-2) & ~Z.all(axis=-2)
+    return np.asarray(Z.any(axis=-2) & ~Z.all(axis=-2))
 
 
 def in_use_distribution(Z: Ints) -> Floats:
@@ -86,7 +86,7 @@ def evidence_table(
                 "reason": evidence.reason,
             }
         )
-    columns = list(max(rows, key=len))
+    columns = list(rows[list(fits).index(chosen)])
     return pd.DataFrame(rows, pd.Index(list(fits), name="n_classes"), columns)
 
 

@@ -5,11 +5,16 @@ for a P×P reshuffle M of E[θθᵀ], and the paper's Σ λᵢⱼ Ẽⱼ ⊗ Ẽ
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from osbm.arrays import Floats
+from osbm.arrays import Floats, Ints
 from osbm.model import Specification
+
+
+def _sums(cell: Ints, values: Floats, n_cells: int) -> Any:
+    return np.bincount(cell, values, n_cells)
 
 
 class Algebra:
@@ -43,17 +48,17 @@ class Algebra:
     def pair_form(self, second_moment: Floats) -> Floats:
         """M, from a D×D moment of θ."""
         values, size = second_moment.ravel().take(self._parameter_cell), self._n_features
-        return np.bincount(self._feature_cell, values, size**2).reshape(size, size)
+        return _sums(self._feature_cell, values, size**2).reshape(size, size)
 
     def parameter_matrix(self, feature_sum: Floats) -> Floats:
         """Σ c E[xxᵀ] over pairs (D×D), from Σ c fᵢfⱼᵀ over ordered pairs; aᵢⱼ = xᵀθ."""
         values, size = (self._weight * feature_sum).take(self._feature_cell), self._n_parameters
-        return np.bincount(self._parameter_cell, values, size**2).reshape(size, size)
+        return _sums(self._parameter_cell, values, size**2).reshape(size, size)
 
     def parameter_vector(self, membership_sum: Floats) -> Floats:
         """Σ c E[x] over pairs (length D), from Σ c τ̃ᵢτ̃ⱼᵀ over ordered pairs."""
         values = membership_sum[self._rows, self._columns]
-        return self._weight * np.bincount(self._element, values, self._n_parameters)
+        return self._weight * _sums(self._element, values, self._n_parameters)
 
 
 @lru_cache(maxsize=64)

@@ -94,7 +94,7 @@ def find_mode(spec: Specification, counts: Counts, theta: Floats, beta: Gamma, t
 
     def evaluate(point: Floats) -> tuple[float, Floats, Floats]:
         total, mean, variance = logistic_sums(pattern_logits(spec, counts, point), counts.pairs)
-        return counts.linear @ point - spec.pair_weight * total, mean, variance
+        return float(counts.linear @ point) - spec.pair_weight * total, mean, variance
 
     def penalty(point: Floats) -> float:
         offset = point - spec.prior_mean

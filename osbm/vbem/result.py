@@ -106,7 +106,9 @@ class Fit:
     def to_sets(self) -> list[set[Hashable]]:
         """The names of the members of each class."""
         names = self.network.names
-        return [{names[i] for i in np.flatnonzero(column)} for column in self.memberships.T]
+        return [
+            {names[i] for i in np.flatnonzero(column).tolist()} for column in self.memberships.T
+        ]
 
     def to_networkx(self, graph: Any = None) -> Any:
         """The network, or a copy of `graph`, with 0/1 node attributes `class_0`, `class_1`, …"""

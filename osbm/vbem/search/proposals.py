@@ -45,7 +45,7 @@ def reshape(parent: Candidate, rng: np.random.Generator) -> Bools:
     """Replace a class by its union with or difference from a related one, or complement it."""
     Z, kind = parent.Z.copy(), rng.random()
     if kind < 0.15 or Z.shape[1] == 1:
-        q = rng.integers(Z.shape[1])
+        q = int(rng.integers(Z.shape[1]))
         if parent.spec.complementable[q]:
             Z[:, q] &= rng.random(len(Z)) < 0.5
         else:
