@@ -22,11 +22,11 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_simulate_then_fit(run):
-    assert run("simulate --vertices 60 --classes 2 --undirected --seed 1 --out sim")[0] == 0
-    status, out, err = run("fit sim/network.net --classes 1:3 --seed 1 --json --out fit")
+    assert run("simulate --vertices 80 --classes 3 --undirected --seed 1 --out sim")[0] == 0
+    status, out, err = run("fit sim/network.net --classes 2:4 --seed 1 --json --out fit")
     record = json.loads(out)
-    assert (status, record["n_classes"], record["seed"]) == (0, 2, 1)
-    assert "Read sim/network.net: undirected, 60 vertices" in err
+    assert (status, record["n_classes"], record["seed"]) == (0, 3, 1)
+    assert "Read sim/network.net: undirected, 80 vertices" in err
     truth, found = (
         pd.read_csv(f"{d}/memberships.csv").filter(like="class_") for d in ("sim", "fit")
     )

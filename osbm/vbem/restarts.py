@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from osbm.model import Specification
+from osbm.arrays import Bools
+from osbm.model import Specification, complement_matrix
 from osbm.network import Network
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.factors import Gaussian
@@ -45,16 +46,26 @@ def from_search(
 
 
 def _finish(network: Network, candidate: Candidate, settings: Settings) -> Run:
-    spec = candidate.spec
+    spec, flipped = candidate.spec, _inside_out(network, candidate)
+    T, Z = complement_matrix(flipped), candidate.Z ^ flipped
     # Classes that the model does not tell apart go from the largest to the smallest.
-    order = np.empty(spec.n_classes, dtype=int)
-    order[np.argsort(spec.class_kinds, kind="stable")] = np.lexsort(
-        (-candidate.members, spec.class_kinds)
-    )
-    full = np.append(order, spec.n_classes)
-    theta = spec.to_theta(candidate.W[np.ix_(full, full)])
+    order, kinds = np.empty(spec.n_classes, dtype=int), spec.class_kinds
+    order[np.argsort(kinds, kind="stable")] = np.lexsort((-Z.sum(axis=0), kinds))
+    T = T[:, np.append(order, spec.n_classes)]
+    theta = spec.to_theta(T.T @ candidate.W @ T)
     guess = Gaussian(theta, np.zeros((len(theta),) * 2))
-    return run(network, spec, candidate.Z[:, order].astype(float), settings, guess=guess)
+    return run(network, spec, Z[:, order].astype(float), settings, guess=guess)
+
+
+def _inside_out(network: Network, candidate: Candidate) -> Bools:
+    """Communities of about half the vertices that came out as their sparser complement."""
+    spec, X, n = candidate.spec, network.adjacency, network.n_vertices
+    if spec.prior.eta != spec.prior.zeta or spec.prior_mean.any():
+        return np.zeros(spec.n_classes, dtype=bool)  # the prior has its own view
+    degree = X.sum(axis=0) + X.sum(axis=1)
+    sparser = (degree - degree.mean()) @ candidate.Z < 0
+    even = np.abs(candidate.members / n - 0.5) < 0.15
+    return spec.complementable & (candidate.W.diagonal()[:-1] > 1) & even & sparser
 
 
 def from_kmeans(

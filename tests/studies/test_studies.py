@@ -8,6 +8,7 @@ from support import planted
 import osbm
 from osbm.studies import calibration, coverage, selection
 from osbm.validation.alignment import match_classes
+from osbm.validation.engines import variational_draws
 
 
 def test_the_papers_table_and_designs():
@@ -29,15 +30,17 @@ def test_the_study_reports_what_select_gives():
     )
 
 
-def test_relabelled_factors_are_those_of_a_relabelled_fit():
-    network, Z = planted(80, 3, seed=0, within=2, baseline=-2)
-    other = np.abs(Z[:, [2, 0, 1]] - [0, 1, 0])
-    straight, twisted = (osbm.fit(network, 3, init=start) for start in (Z, other))
-    back = coverage.relabelled(twisted.factors, match_classes(straight.spec, twisted.tau, Z))
-    # The prior is not the same under a complement, but on so much data it hardly matters.
-    np.testing.assert_allclose(back.theta.mean, straight.factors.theta.mean, atol=0.02)
-    np.testing.assert_allclose(back.theta.sd, straight.factors.theta.sd, rtol=0.02)
-    np.testing.assert_allclose(back.alpha, straight.factors.alpha, atol=0.1)
+def test_relabelled_factors_are_the_moments_of_relabelled_draws():
+    network, Z = planted(40, 3, seed=0)
+    fit = osbm.fit(network, 3, init=np.abs(Z[:, [2, 0, 1]] - [0, 1, 0]))
+    naming = match_classes(fit.spec, fit.tau, Z)
+    assert (list(naming.order), list(naming.complemented)) == ([1, 2, 0], [True, False, False])
+    theta, alpha, _ = coverage.relabelled(fit.factors, naming)
+    draws = variational_draws(fit, 10_000, np.random.default_rng(0))
+    standard = (fit.spec.to_theta(naming.weights(draws.W)) - theta.mean) / theta.sd
+    np.testing.assert_allclose(standard.mean(axis=0), 0, atol=0.04)  # 4 Monte Carlo errors
+    np.testing.assert_allclose(standard.std(axis=0), 1, atol=0.03)
+    np.testing.assert_allclose(alpha.mean, naming.proportions(fit.factors.alpha.mean))
 
 
 def test_a_small_coverage_study():

@@ -74,7 +74,7 @@ def test_short_chains_are_inconclusive():
 )
 def test_bad_arguments_fail_before_the_fit(arguments, cause):
     with pytest.raises(osbm.InputError, match=cause):
-        osbm.validate(np.eye(5, k=1), directed=True, **arguments)
+        osbm.validate(1 - np.eye(5), **arguments)
 
 
 def test_statistics_are_those_of_networkx():

@@ -61,6 +61,12 @@ def test_the_search_beats_kmeans_on_a_hard_network():
     assert found.il_osbm > osbm.fit(network, 6, init="kmeans", seed=0).il_osbm
 
 
+@pytest.mark.parametrize("directed", [True, False])
+def test_communities_of_half_the_vertices_come_out_by_their_members(directed):
+    network, Z = planted(200, 2, seed=7, directed=directed)
+    assert overlapping_nmi(Z, osbm.fit(network, 2, seed=0).memberships) > 0.99
+
+
 def test_a_mask_gets_its_classes_in_the_right_places():
     W = np.diag([0.0, 4, 4, -4])
     W[0, 3] = 3

@@ -15,6 +15,7 @@ from osbm.vbem.graph import graph_of
 from osbm.vbem.search import proposals
 from osbm.vbem.search.candidate import Candidate, derive, fit_codes
 from osbm.vbem.search.climb import climb
+from osbm.vbem.search.profiles import recode
 from osbm.vbem.search.residual import Residual
 from osbm.vbem.search.rung import Rung
 from osbm.vbem.updates import initial_beta
@@ -23,6 +24,9 @@ PATIENCE = 25
 """Failed proposals in a row after which a rung near the best one rests, on a small network."""
 SCHEDULES = ((), (1.0,), (1.0, 1.0, 1.0))
 """Temperatures of the random sweeps that may open a climb."""
+STIFF = 150
+"""Above so many vertices, single ones seldom move: the search also overshoots and recodes."""
+OVERSHOOT = 3
 HOTTEST = 30.0
 """Annealing starts at a random temperature up to this, and cools to 1."""
 
@@ -61,6 +65,25 @@ class Ladder:
         for _ in range(1 if spare > 2 else max(2, round(5 * min(1, self.effort(q))))):
             self.grow(self.parent(q - 1), q)
 
+    def overshoot(self) -> None:
+        """Build on while classes still gain much, then come down by dropping the least useful.
+
+        On a sparse network the overlaps are the densest parts, and are found as classes first.
+        The true classes come later, and make those redundant.
+        """
+        rungs, limit = self.rungs, min(self.top + OVERSHOOT, MAX_CLASSES)
+        while (q := len(rungs)) < limit and rungs[q].height > rungs[q - 1].height + 50:
+            rungs[q + 1] = Rung(_resized(rungs[q].spec, q + 1))
+            self.build(q + 1)
+        finest = rungs[len(rungs)].highest
+        for q in range(len(rungs) - 1, max(min(self.wanted) - 1, 1), -1):
+            above = rungs[q + 1].highest
+            fewer = [np.delete(above.Z, k, axis=1) for k in range(q + 1)]
+            losses = [-derive(self.graph, rungs[q].spec, above, Z).exact for Z in fewer]
+            self.attempt(above, fewer[np.argmin(losses)], ())
+            if q in self.wanted:
+                self.attempt(finest, recode(self.network, finest, q, self.rng), (1.0,))
+
     def add_empty_class(self, q: int) -> None:
         below = self.rungs[q - 1].by_bound[0] if q > 1 else self.null
         self.attempt(below, np.pad(below.Z, [(0, 0), (0, 1)])[:, -q:], ())
@@ -94,7 +117,10 @@ class Ladder:
 
     def propose(self, q: int) -> None:
         rng, present, kind = self.rng, self.parent(q), self.rng.random()
-        if q > 1 and self.rungs[q].height < self.rungs[q - 1].height and rng.random() < 0.35:
+        if self.network.n_vertices > STIFF and q > 1 and self.rungs[q].tries % 5 == 1:
+            source = self.parent(min(q + self.rungs[q].tries % 2, self.top))
+            self.attempt(source, recode(self.network, source, q, rng), (1.0,))
+        elif q > 1 and self.rungs[q].height < self.rungs[q - 1].height and rng.random() < 0.35:
             self.grow(self.parent(q - 1), q)  # this rung has yet to find a use for its last class
         elif kind < 0.15 and q < self.top:
             above = self.parent(q + 1)
@@ -164,6 +190,8 @@ def search(
     for q in ladder.rungs:
         ladder.build(q)
         report(0.5 * (q / ladder.top) ** 2)
+    if network.n_vertices > STIFF:
+        ladder.overshoot()
     rounds = 0
     while ladder.improve():
         rounds += 1

@@ -61,17 +61,12 @@ class Residual:
         for _ in range(rng.choice([0, 3, 8])):
             v = U @ (U.T @ np.maximum(v, 0) ** 2)
             v /= np.abs(v).max() + 1e-300
-        return _upper_cluster(v)
+        return upper_cluster(v)
 
     def spectral_classes(self, n_classes: int) -> Bools:
         """N×Q: all classes at once, from the rotation of the directions with the most skew."""
-        U = self.directions
-        rotation = self._rng.normal(size=(U.shape[1], n_classes))
-        for _ in range(25):
-            left, _, right = np.linalg.svd(rotation, full_matrices=False)
-            V = U @ (left @ right)
-            rotation = U.T @ V**2
-        return np.column_stack([_upper_cluster(v) for v in V.T])
+        V = skewed_rotation(self.directions, n_classes, self._rng)
+        return np.column_stack([upper_cluster(v) for v in V.T])
 
     @cached_property
     def _divisions(self) -> tuple[Floats, Floats]:
@@ -116,7 +111,17 @@ class Residual:
         return chosen
 
 
-def _upper_cluster(v: Floats) -> Bools:
+def skewed_rotation(U: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """`count` directions in the span of the orthonormal U, with locally the most skew."""
+    rotation = rng.normal(size=(U.shape[1], count))
+    for _ in range(25):
+        left, _, right = np.linalg.svd(rotation, full_matrices=False)
+        V = U @ (left @ right)
+        rotation = U.T @ V**2
+    return V
+
+
+def upper_cluster(v: Floats) -> Bools:
     """Two-means in one dimension."""
     chosen = v > v.mean() + v.std() / 2
     for _ in range(3):
