@@ -46,6 +46,7 @@ def fit(
     import pandas as pd
 
     from osbm.parallel import cluster
+    from osbm.report.text import members_text
     from osbm.vbem.result import METHODS
 
     probability("--level", level)
@@ -63,7 +64,7 @@ def fit(
         tables["memberships"] = pd.concat([best.to_frame().add_prefix("class_"), tau], axis=1)
         tables["intervals"] = pd.concat([best.intervals(level, method) for method in METHODS])
     record = _record(selection) | tables
-    print(as_json(record) if json else selection)
+    print(as_json(record) if json else f"{selection}\n\n{members_text(best)}")
     if folder:
         selection.save(folder / "selection.nc")
         write_tables(folder, tables, record)

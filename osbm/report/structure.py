@@ -29,7 +29,7 @@ def _degrees(fit: Fit) -> Ints:
     return X.sum(axis=0) + X.sum(axis=1)
 
 
-def _most_linked(fit: Fit, count: int) -> Ints:
+def most_linked(fit: Fit, count: int) -> Ints:
     return np.argsort(-_degrees(fit), kind="stable")[:count]
 
 
@@ -45,7 +45,7 @@ def plot_network(
     from matplotlib.patches import Circle, Patch, Wedge
 
     fit, ax = as_fit(result), axes_or_new(ax, 8, 7)
-    shown = _most_linked(fit, whole_number("max_vertices", max_vertices))
+    shown = most_linked(fit, whole_number("max_vertices", max_vertices))
     X = fit.network.adjacency[shown][:, shown]
     ends = np.column_stack((X + X.T).nonzero())
     ends = ends[ends[:, 0] < ends[:, 1]]
@@ -156,7 +156,7 @@ def plot_memberships(result: Any, ax: Axes | None = None, *, max_vertices: int =
 
     fit = as_fit(result)
     order = vertex_order(fit)
-    shown = order[np.isin(order, _most_linked(fit, whole_number("max_vertices", max_vertices)))]
+    shown = order[np.isin(order, most_linked(fit, whole_number("max_vertices", max_vertices)))]
     ax = axes_or_new(ax, 3 + 0.3 * fit.n_classes, 1 + 0.15 * len(shown))
     colours = np.array([to_rgb(colour) for colour in class_colours(fit.n_classes)])
     ax.imshow(1 - fit.tau[shown, :, None] * (1 - colours), aspect="auto", interpolation="nearest")
