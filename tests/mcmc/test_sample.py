@@ -40,7 +40,11 @@ def test_the_posterior_of_w_matches_the_reference(name):
     expected, posterior = reference(name)[2]["posterior"], posterior_of(reference_draws(name))
     W, sd = posterior["W"], np.array(expected["W_sd"])
     np.testing.assert_allclose(W.std(("chain", "draw")), sd, rtol=0.1)
-    assert (np.abs(W.mean(("chain", "draw")) - expected["W_mean"]) < 0.2 * sd).all()
+    # The reference holds one orientation, and the prior pulls each orientation its own way.
+    turned = arviz_compat.to_datasets(reference_draws(name))["sample_stats"]["complemented"]
+    as_planted = W.to_numpy()[~turned.any("class").to_numpy()]
+    gaps = np.abs(as_planted.mean(axis=0) - expected["W_mean"])
+    assert (gaps < 4 * np.hypot(batch_error(as_planted), sd / np.sqrt(3000))).all()
     assert posterior.attrs["problems"] == ""
 
 
