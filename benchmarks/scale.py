@@ -9,6 +9,7 @@ python3.10 -m venv peer && peer/bin/pip install karateclub
 """
 
 import argparse
+import itertools
 import json
 import resource
 import subprocess
@@ -39,11 +40,12 @@ numpy.save(sys.argv[1], model.get_embedding())
 
 def planted(n_vertices: int) -> Simulation:
     """The paper's design with λ = 4, undirected, and the W* that gives a mean degree of 40."""
-    Z = (np.random.default_rng(0).random((1000, 8)) < 1 / 8).astype(float)
+    Z = np.array(list(itertools.product((0.0, 1.0), repeat=8)))
+    chance = np.where(Z, 1 / 8, 7 / 8).prod(axis=1)
 
     def excess(baseline: float) -> float:
         W = Design(n_vertices, 8, 4, baseline).W
-        return special.expit(logits(Z, W, Z)).mean() * n_vertices - 40
+        return chance @ special.expit(logits(Z, W, Z)) @ chance * n_vertices - 40
 
     return Design(n_vertices, 8, 4, optimize.brentq(excess, -30, 0)).draw(2026, directed=False)
 

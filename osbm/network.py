@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from osbm.arrays import Bools, Floats, Ints
-from osbm.checks import InputError, refuse_above
+from osbm.checks import InputError, refuse_above, warn
 
 MAX_VERTICES = 5_000_000
 MAX_EDGES = 100_000_000
@@ -101,6 +101,8 @@ class Network:
     def locate(self, pairs: Iterable[Any]) -> Ints:
         """Pairs of names as rows of positions. Where no name is an integer, so are positions."""
         rows = pairs.to_numpy() if hasattr(pairs, "to_numpy") else pairs
+        if not isinstance(rows, Iterable):
+            raise InputError(f"pairs must be a list of (sender, receiver), not {pairs!r}.")
         located = []
         for pair in rows:
             if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
@@ -113,6 +115,8 @@ class Network:
             return self._positions[vertex]
         by_position = isinstance(vertex, Integral) and not self._has_integer_names
         if by_position and 0 <= vertex < self.n_vertices:
+            if self._positions.get(str(vertex), vertex) != vertex:
+                warn("The names are text, so integers count as positions. For vertex 7, write '7'.")
             return int(vertex)
         raise InputError(f"The network has no vertex {vertex!r}.")
 

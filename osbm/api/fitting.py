@@ -126,7 +126,7 @@ def select(
 
 def class_range(n_classes: int | Iterable[int]) -> list[int]:
     """The distinct values of Q, in order."""
-    several = isinstance(n_classes, Iterable) and not isinstance(n_classes, str)
+    several = np.iterable(n_classes) and not isinstance(n_classes, str)
     sizes = set()
     for value in n_classes if several else [n_classes]:  # type: ignore[union-attr]
         sizes.add(size := whole_number("The number of classes (n_classes)", value))
@@ -186,8 +186,12 @@ def _fit_all(
 
 def given_memberships(init: Any, network: Network, n_classes: int, others: str) -> Floats:
     """`init` as an N×Q array of probabilities. `others` names what else it could have been."""
-    if hasattr(init, "reindex") and init.index.is_unique and set(init.index) == set(network.names):
-        init = init.loc[list(network.names)]
+    if hasattr(init, "reindex"):
+        rows = {str(label): row for row, label in enumerate(init.index)}
+        if len(rows) == len(init) and set(rows) == set(map(str, network.names)):
+            init = init.iloc[[rows[str(name)] for name in network.names]]
+        elif list(init.index) not in (list(network.names), list(range(len(init)))):
+            raise InputError("The rows of init are labelled, but not by the network's vertices.")
     shape = (network.n_vertices, n_classes)
     rule = f"init must be {others} or a {shape[0]}×{shape[1]} array (vertices × classes)"
     try:
@@ -206,7 +210,7 @@ def _warn_about(fits: list[Fit], max_iter: int) -> None:
         return ", ".join(map(str, sorted({f.n_classes for f in chosen})))
 
     if late := listed(f for f in fits if not f.converged):
-        warn(f"VBEM did not converge in {max_iter} iterations for Q = {late}. Raise max_iter.")
+        warn(f"VBEM did not converge for Q = {late}. `fit` takes a max_iter above {max_iter}.")
     if full := listed(f for f in fits if len(np.unique(encode(f.memberships))) >= MAX_PATTERNS):
         warn(
             f"For Q = {full} the vertices fill all {MAX_PATTERNS:,} groups of equal memberships. "

@@ -71,7 +71,7 @@ def validate(
         thresholds: where the verdicts change.
         n_jobs: processes that share the restarts and the values of Q.
 
-    The other arguments are those of `select` and `sample`.
+    The other arguments mean what they do in `select` and `sample`.
     """
     sizes, level = class_range(n_classes), probability("level", level)
     wanted = None if mcmc_classes is None else class_range(mcmc_classes)

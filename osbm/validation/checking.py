@@ -112,6 +112,8 @@ def _examine(
         intervals.index[intervals["variational_status"].isin(UNCOMPARED)]
     )
     problems = diagnostics.mode_problems or mixing_problems(relevant, limits.r_hat, limits.ess)
+    if options.chains == 1:
+        problems = [*problems, "One chain, started at the fit, is no independent check."]
     if problems:
         for status in (f"{method}_status" for method in METHODS):
             intervals.loc[~intervals[status].isin(UNCOMPARED), status] = "inconclusive"

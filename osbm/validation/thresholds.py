@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from osbm.checks import InputError, positive_number, probability
 
 ERRORS = 2
-"""A figure passes a threshold only if it does so by this many Monte Carlo errors."""
+"""Monte Carlo errors by which an interval must fail, or Q be confirmed or contradicted."""
 
 
 @dataclass(frozen=True)

@@ -119,8 +119,11 @@ def judge_classes(
     for q, row in doubtful.iterrows():
         behind = -row.log_bayes_factor
         facts += f" Q = {q} has no reliable evidence, but trails by about {behind:.0f} nats."
-    if sampled.index.max() == chosen:
-        facts += " No larger Q was sampled."
+    if sampled.index.max() == used and low >= limits.confirmed:
+        return "inconclusive", (
+            f"{subject} beats the smaller Q, but no larger one was sampled, so more classes may "
+            f"be needed. Log Bayes factors against it: {factors or 'none is reliable'}."
+        )
     if low >= limits.confirmed:
         return "confirmed", f"The evidence supports {subject}. {facts}"
     return "tied", f"The evidence does not separate {subject} from its neighbours. {facts}"

@@ -5,7 +5,7 @@ with Z. Both corrections replace it by a Laplace fit at the rounded τ, and add 
 single memberships contributes. docs/corrections.md has the formulas.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -22,6 +22,8 @@ from osbm.vbem.patterns import decode_with_constant, encode
 
 MAX_MISSING = 0.75
 """The largest share of the information on W that doubt about Z may take away."""
+MAX_SKEW = 0.4
+"""Sds from the mode to the mean: about what a weight that rests on a single edge shows."""
 NEGLIGIBLE = 1e-4
 
 
@@ -40,6 +42,8 @@ class Corrected(NamedTuple):
     """The largest share of the information on any direction of W that is lost to doubt about Z."""
     doubtful_share: float
     """The expected share of vertices whose memberships differ from the rounded τ."""
+    skewed: list[str]
+    """The parameters whose posterior is too lopsided for a symmetric interval."""
 
     @property
     def doubt(self) -> str:
@@ -95,7 +99,9 @@ def corrected_factors(network: Network, spec: Specification, anchor: Anchor) -> 
     theta = Gaussian(mode.theta + fixed @ (pull - skew), covariance)
     Z = counts.rows[counts.group, :-1]
     factors = Factors(theta, _alpha(spec, np.abs(Z - flips)), _beta(spec, theta))
-    return Corrected(factors, float(lost.max()), float(flips.sum(axis=1).mean()))
+    lopsided = np.abs(fixed @ skew) > MAX_SKEW * np.sqrt(fixed.diagonal())
+    skewed = [spec.parameter_names[k] for k in np.flatnonzero(lopsided).tolist()]
+    return Corrected(factors, float(lost.max()), float(flips.sum(axis=1).mean()), skewed)
 
 
 def _alpha(spec: Specification, probability: Floats) -> Beta:
@@ -123,14 +129,17 @@ def _score_moments(
     """The mean and covariance of the change in ∇log p(X | Z, θ) as vertices flip a membership."""
     size, n_classes = spec.n_parameters, spec.n_classes
     mean, covariance = np.zeros(size), np.zeros((size, size))
+    sides = [(network.adjacency, network.missing)]
+    if network.directed:
+        sides.append((network.adjacency.T.tocsr(), network.missing.T.tocsr()))
     doubtful = np.flatnonzero(flips.max(axis=1) > NEGLIGIBLE)
     codes = anchor.counts.codes
     doubtful = doubtful[np.argsort(codes[doubtful], kind="stable")]
     for chunk in np.array_split(doubtful, len(doubtful) // 500 + 1):
         row, q = np.nonzero(flips[chunk] > NEGLIGIBLE)
         i, weight = chunk[row], flips[chunk[row], q, None]
-        change = _scores(network, spec, anchor, i, codes[i] ^ (1 << q))
-        change -= _scores(network, spec, anchor, chunk, codes[chunk])[row]
+        change = _scores(sides, spec, anchor, i, codes[i] ^ (1 << q))
+        change -= _scores(sides, spec, anchor, chunk, codes[chunk])[row]
         by_vertex = np.zeros((len(chunk), n_classes, size))
         by_vertex[row, q] = weight * change
         means = by_vertex.sum(axis=1)
@@ -140,25 +149,25 @@ def _score_moments(
 
 
 def _scores(
-    network: Network, spec: Specification, anchor: Anchor, vertices: Ints, codes: Ints
+    sides: list[Any], spec: Specification, anchor: Anchor, vertices: Ints, codes: Ints
 ) -> Floats:
-    """For each vertex: ∇θ of the log-likelihood of its own pairs, if it had this pattern."""
+    """For each vertex: ∇θ of the log-likelihood of its own pairs, if it had this pattern.
+
+    `sides` holds the edges and missing pairs by sender and, if directed, by receiver.
+    """
     counts, W = anchor.counts, spec.to_matrix(anchor.mode.theta)
     distinct, which = np.unique(codes, return_inverse=True)
     own, everyone = decode_with_constant(distinct, spec.n_classes), counts.rows[counts.group]
     total = np.zeros((len(vertices), len(W), len(W)))
-    for receiving in (False, True)[: 1 + network.directed]:
+    for receiving, matrices in enumerate(sides):
         p = special.expit(own @ (W.T if receiving else W) @ counts.rows.T)
-        edges, gaps = (
-            m[:, vertices].T if receiving else m[vertices]
-            for m in (network.adjacency, network.missing)
-        )
+        edges, gaps = (matrix[vertices] for matrix in matrices)
         residual = edges @ everyone - ((p * counts.sizes) @ counts.rows)[which]
         gaps = gaps.tocoo()
         row, other = np.append(np.arange(len(vertices)), gaps.row), np.append(vertices, gaps.col)
         np.add.at(residual, row, p[which[row], counts.group[other], None] * everyone[other])
         outer = own[which, :, None] * residual[:, None, :]
         total += outer.mT if receiving else outer
-    if not network.directed:
+    if not spec.directed:
         total += total.mT * (1 - np.eye(len(W)))
     return spec.to_theta(total)

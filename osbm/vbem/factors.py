@@ -7,6 +7,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from osbm.arrays import Floats
+from osbm.checks import InputError
 
 
 class Beta(NamedTuple):
@@ -77,7 +78,10 @@ class Cholesky:
     def __init__(self, precision: Floats) -> None:
         self._upper, failure = lapack.dpotrf(precision.T)
         if failure:
-            raise np.linalg.LinAlgError("The precision of W is not positive definite.")
+            raise InputError(
+                "The precision of W is singular in floating point. Use a less extreme prior: "
+                "a/b is the precision that it expects."
+            )
 
     def solve(self, vector: Floats) -> Floats:
         return lapack.dpotrs(self._upper, vector)[0]

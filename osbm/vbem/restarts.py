@@ -11,7 +11,7 @@ from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.factors import Gaussian
 from osbm.vbem.kmeans import kmeans_labels
 from osbm.vbem.search import search
-from osbm.vbem.search.candidate import Candidate
+from osbm.vbem.search.candidate import Candidate, reversible
 
 WITHIN_REACH = 3.0
 """VBEM also finishes the runners-up of the search that are within this many nats of its best."""
@@ -58,14 +58,14 @@ def _finish(network: Network, candidate: Candidate, settings: Settings) -> Run:
 
 
 def _inside_out(network: Network, candidate: Candidate) -> Bools:
-    """Communities of about half the vertices that came out as their sparser complement."""
-    spec, X, n = candidate.spec, network.adjacency, network.n_vertices
-    if spec.prior.eta != spec.prior.zeta or spec.prior_mean.any():
-        return np.zeros(spec.n_classes, dtype=bool)  # the prior has its own view
-    degree = X.sum(axis=0) + X.sum(axis=1)
+    """Large communities that came out as their smaller, sparser complement."""
+    spec, X, W = candidate.spec, network.adjacency, candidate.W
+    degree, share = X.sum(axis=0) + X.sum(axis=1), candidate.members / network.n_vertices
     sparser = (degree - degree.mean()) @ candidate.Z < 0
-    even = np.abs(candidate.members / n - 0.5) < 0.15
-    return spec.complementable & (candidate.W.diagonal()[:-1] > 1) & even & sparser
+    T = complement_matrix(np.eye(spec.n_classes))
+    likelier = (spec.to_theta(T.mT @ W @ T) ** 2).sum(axis=1) < (spec.to_theta(W) ** 2).sum()
+    large = (share > np.where(likelier, 0.15, 0.35)) & (share < 0.65)
+    return reversible(spec) & (W.diagonal()[:-1] > 1) & sparser & large
 
 
 def from_kmeans(

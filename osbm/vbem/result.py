@@ -76,13 +76,18 @@ class Fit:
         """Equal-tailed credibility intervals of W, U, V, W*, α and β, one parameter a row.
 
         "variational" gives the paper's. "corrected" uses the exact likelihood, and warns where
-        memberships are too uncertain for it.
+        memberships are too uncertain for it, or the posterior too skewed.
         """
         level, factors = probability("level", level), self.factors
         if one_of("method", method, METHODS) == "corrected":
             factors = self._correction.factors
             if doubt := self._correction.doubt:
                 warn(f"{doubt} The corrected intervals may be too narrow: check with validate.")
+            if skewed := self._correction.skewed:
+                warn(
+                    f"Few edges or gaps inform {', '.join(skewed[:5])}{', …' * (len(skewed) > 5)}. "
+                    "The posterior has a long tail there, which the corrected intervals miss."
+                )
         return interval_table(self.spec, factors, level).assign(level=level, method=method)
 
     @cached_property

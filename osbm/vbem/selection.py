@@ -48,7 +48,8 @@ class Selection:
         return pd.DataFrame(rows)
 
     def __getitem__(self, key: int | tuple[int, str]) -> Fit:
-        matches = [fit for label, fit in self.fits.items() if key in (label, label[0])]
+        wanted = key if isinstance(key, tuple) else (key,)
+        matches = [fit for label, fit in self.fits.items() if label[: len(wanted)] == wanted]
         if not matches:
             known = ", ".join(map(str, self.fits if isinstance(key, tuple) else self))
             raise KeyError(f"There is no fit for {key!r}, only for {known}.")

@@ -108,6 +108,7 @@ ONE, TWO, THREE = [0, 1], [0, 0, 1], [0, 0, 0, 1]
         (found(-50, ONE), found(0, TWO), found(8, THREE, reliable=False), "inconclusive"),
         (found(-50, ONE), found(0, TWO), found(-9, THREE, reliable=False), "inconclusive"),
         (None, found(0, TWO), None, "inconclusive"),
+        (found(-50, ONE), found(0, TWO), None, "inconclusive"),
     ],
 )
 def test_each_verdict_on_the_number_of_classes(fit, below, chosen, above, word):
@@ -116,7 +117,7 @@ def test_each_verdict_on_the_number_of_classes(fit, below, chosen, above, word):
     table = classes.evidence_table(dict.fromkeys([1, 2, 3], low), sampled, 2)
     verdict, why = judge_classes(table, classes.in_use_table(sampled), 2, 2, LIMITS)
     assert verdict == word
-    assert ("Two modes." in why) == (word == "inconclusive" and below is not None)
+    assert ("Two modes." in why) == (word == "inconclusive" and above is not None)
 
 
 def test_labellings_count_distinct_orders_and_orientations():

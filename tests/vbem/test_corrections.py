@@ -11,6 +11,7 @@ from osbm.validation.engines import variational_draws
 from osbm.vbem import corrections
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["dense", "sparse"])
 def test_corrected_intervals_match_the_reference_posterior(name):
     network, Z, case = reference(name)
@@ -54,6 +55,11 @@ def test_uncertain_memberships_give_a_warning():
     network, Z = planted(15, 3, seed=0, within=1.5, baseline=-2)
     with pytest.warns(osbm.OsbmWarning, match="Memberships are uncertain"):
         osbm.fit(network, 3, init=Z).intervals(method="corrected")
+
+
+def test_a_weight_that_no_edge_informs_gives_a_warning():
+    with pytest.warns(osbm.OsbmWarning, match=r"inform W\*. The posterior has a long tail"):
+        osbm.fit(np.zeros((60, 60)), 1, init=np.zeros((60, 1))).intervals(method="corrected")
 
 
 def test_predictions_are_means_under_q():

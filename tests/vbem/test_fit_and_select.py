@@ -84,7 +84,7 @@ def test_limits_are_refused_before_any_work():
 @pytest.mark.parametrize("criterion", ["il_osbm", "corrected"])
 def test_select_finds_the_planted_number(criterion):
     selection = osbm.select(NETWORK, range(1, 5), criterion, seed=0)
-    assert selection.best is selection[2]
+    assert selection.best is selection[2] is selection[np.int64(2)]
     assert list(selection) == list(selection.table["n_classes"]) == [1, 2, 3, 4]
     assert osbm.metrics.distance(PLANTED, selection.best.memberships) == 0
     with pytest.raises(KeyError, match="1, 2, 3, 4"):
@@ -122,6 +122,14 @@ def test_names_and_class_order_survive():
         assert set(labelled.edges) == set(graph.edges)
         assert nx.get_node_attributes(labelled, "class_1") == start[1].to_dict()
     assert fit.predict_proba([("v0", "alone")]).shape == (1,)
+    with pytest.raises(osbm.InputError, match="not by the network's vertices"):
+        osbm.fit(graph, 2, init=start.rename(index={"v0": "other"}))
+
+
+def test_integers_that_look_like_text_names_give_a_warning():
+    network = osbm.Network.from_pairs(["3", "1", "0"], [(0, 1)], directed=True)
+    with pytest.warns(osbm.OsbmWarning, match="count as positions"):
+        osbm.fit(network, 1, init=np.ones((3, 1))).predict_proba([(0, 1)])
 
 
 def test_variational_intervals_are_quantiles_of_q():

@@ -67,6 +67,13 @@ def test_communities_of_half_the_vertices_come_out_by_their_members(directed):
     assert overlapping_nmi(Z, osbm.fit(network, 2, seed=0).memberships) > 0.99
 
 
+@pytest.mark.parametrize("prior", [osbm.Prior(), osbm.Prior(eta=8, zeta=2)])
+def test_communities_of_most_vertices_keep_their_bound(prior):
+    network, Z = simulate(100, [0.8, 0.7], np.diag([4.0, 4, -4]), seed=0)
+    found, given = (osbm.fit(network, 2, init, prior=prior, seed=0) for init in ("search", Z))
+    assert found.il_osbm > given.il_osbm - 1
+
+
 def test_a_mask_gets_its_classes_in_the_right_places():
     W = np.diag([0.0, 4, 4, -4])
     W[0, 3] = 3

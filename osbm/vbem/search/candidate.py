@@ -18,9 +18,15 @@ MAJORITY_COST = 20.0
 It grows as √N beyond 100 vertices: sparser networks have a W* that favours complements."""
 
 
+def reversible(spec: Specification) -> Bools:
+    """The classes that may be reported as their complements: none if the prior takes a side."""
+    neutral = spec.prior.eta == spec.prior.zeta and not spec.prior_mean.any()
+    return spec.complementable & neutral
+
+
 def orientation_cost(spec: Specification, members: Floats, n_vertices: int) -> Any:
     """A class and its complement give the same likelihood, and the smaller is easier to read."""
-    excess = np.maximum(2 * members / n_vertices - 1, 0) * spec.complementable
+    excess = np.maximum(2 * members / n_vertices - 1, 0) * reversible(spec)
     return MAJORITY_COST * max(1, n_vertices / 100) ** 0.5 * (excess**2).sum(axis=-1)
 
 

@@ -81,7 +81,7 @@ class Ladder:
             fewer = [np.delete(above.Z, k, axis=1) for k in range(q + 1)]
             losses = [-derive(self.graph, rungs[q].spec, above, Z).exact for Z in fewer]
             self.attempt(above, fewer[np.argmin(losses)], ())
-            if q in self.wanted:
+            for _ in range(2 * (q in self.wanted)):
                 self.attempt(finest, recode(self.network, finest, q, self.rng), (1.0,))
 
     def add_empty_class(self, q: int) -> None:

@@ -5,6 +5,8 @@ those the wrong codes, and no single vertex can move. The logits towards pure pa
 in the true memberships, which are independent: so they are the profiles' independent components.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -14,27 +16,50 @@ from osbm.vbem.search.candidate import Candidate
 from osbm.vbem.search.residual import skewed_rotation, upper_cluster
 
 MAX_TARGETS = 48
+SAMPLE = 1000
+TRIES = 6
 
 
 def recode(network: Network, parent: Candidate, n_classes: int, rng: np.random.Generator) -> Bools:
-    profiles = _profiles(network, parent)
-    axes = np.linalg.eigh(profiles.T @ profiles)[1][:, -n_classes - rng.integers(2) :]
+    profiles = _profiles(network, parent, pooled=rng.random() < 0.6)
+    axes = np.linalg.eigh(profiles.T @ profiles)[1][:, -n_classes - (rng.random() < 0.3) :]
     span = np.linalg.qr(profiles @ axes)[0]
-    V = skewed_rotation(span, n_classes, rng)
-    for _ in range(8):  # towards directions with two values, whatever their skew
+    sample = span[rng.permutation(len(span))[:SAMPLE]]
+    _, rotation = max(
+        (_two_valued(sample, n_classes, rng) for _ in range(TRIES)), key=lambda t: t[0]
+    )
+    Z = np.column_stack([upper_cluster(v) for v in (span @ rotation).T])
+    return Z ^ (Z.mean(axis=0) > 0.5)
+
+
+def _two_valued(span: Floats, count: int, rng: np.random.Generator) -> tuple[float, Floats]:
+    """A rotation whose directions take two values each, and how well they do so."""
+    V = span @ rng.normal(size=(span.shape[1], count))
+    if rng.random() < 0.5:
+        V = skewed_rotation(span, count, rng)
+    for _ in range(8):
         Z = np.column_stack([upper_cluster(v) for v in V.T])
-        left, _, right = np.linalg.svd(span.T @ (Z - Z.mean(axis=0)), full_matrices=False)
+        standard = (Z - Z.mean(axis=0)) / (Z.std(axis=0) + 1e-9)
+        left, agreement, right = np.linalg.svd(span.T @ standard, full_matrices=False)
         V = span @ (left @ right)
-    return Z
+    return float(agreement.sum()), left @ right
 
 
-def _profiles(network: Network, parent: Candidate) -> Floats:
-    """Centred empirical logits towards the largest patterns, each weighted by its precision."""
+def _profiles(network: Network, parent: Candidate, pooled: bool) -> Floats:
+    """Centred empirical logits towards the largest patterns, each weighted by its precision.
+
+    `pooled` gives each vertex the mean counts of its pattern: exact if the patterns are pure.
+    """
     group, n = parent.counts.group, network.n_vertices
     targets = np.argsort(-parent.counts.sizes)[:MAX_TARGETS]
-    members = sparse.csr_array((np.ones(n), group, np.arange(n + 1)))[:, targets]
+    indicator = sparse.csr_array((np.ones(n), group, np.arange(n + 1)))
+    members = indicator[:, targets]
     X, sizes = network.adjacency, parent.counts.sizes[targets]
     edges = np.hstack([(side @ members).toarray() for side in (X, X.T)[: 1 + network.directed]])
-    edges, gaps = edges + 0.5, np.resize(sizes, edges.shape[1]) - edges + 0.5
+    floor: Any = 0.5
+    if pooled:
+        floor = 0.5 / parent.counts.sizes[group, None]
+        edges = 2 * floor * (indicator.T @ edges)[group]
+    edges, gaps = edges + floor, np.resize(sizes, edges.shape[1]) - edges + floor
     logits = np.log(edges / gaps)
-    return (logits - logits.mean(axis=0)) / np.sqrt((1 / edges + 1 / gaps).mean(axis=0))
+    return (logits - logits.mean(axis=0)) / np.sqrt((floor / edges + floor / gaps).mean(axis=0))

@@ -22,6 +22,8 @@ def grow(parent: Candidate, residual: Residual, rng: np.random.Generator) -> Boo
         Z[:, q] &= direction < shared
         return np.column_stack([Z, new])
     new = residual.spectral_class() if kind < 0.7 else residual.neighbourhood()
+    if not parent.spec.complementable.all() and rng.random() < 0.25:
+        return np.column_stack([Z, ~new])  # here the complement is another model
     inside, carving = Z[new].sum(axis=0), rng.random()
     if carving < 0.3:
         Z[new] = False
