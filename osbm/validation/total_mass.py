@@ -13,8 +13,9 @@ from osbm.progress import progress_bar
 from osbm.validation.alignment import match_consensus
 from osbm.validation.census import Census, Mode
 
-MAX_MISSED_SHARE = 0.9
-"""Every chain must have found, for itself, modes that hold the rest of the mass."""
+MAX_MISSED_SHARE = 0.15
+"""Of the mass, on average over the chains. Where they miss more of the modes that are known, all
+of them may well have missed a heavier one."""
 
 
 def total_mass(
@@ -40,16 +41,16 @@ def total_mass(
     chains = [chain for mode in census.modes for chain in mode.chains]
     missed = np.array([[chain not in mode.found_by for mode in modes] for chain in chains]) @ shares
     main = shares.argmax()
-    problems = _unsettled(census.modes, census.complete, missed.max() > MAX_MISSED_SHARE)
+    problems = _unsettled(census.modes, census.complete, missed.mean() > MAX_MISSED_SHARE)
     problems = problems or [*invariant_problems(network, modes[main].draws), *masses[main].problems]
     if len(chains) == 1:
         problems.append("One chain cannot show that no mode was missed.")
     return Estimate(value, float(np.hypot(error, missed.mean())), tuple(problems))
 
 
-def _unsettled(modes: list[Mode], complete: bool, some_chain_failed: bool) -> list[str]:
+def _unsettled(modes: list[Mode], complete: bool, much_missed: bool) -> list[str]:
     """Why a heavier mode may well exist, if it may."""
-    if complete and not some_chain_failed:
+    if complete and not much_missed:
         return []
     occupied = {tuple(m.chains): m.draws.log_likelihood.mean() for m in modes if m.chains}
     cause = "The warm-up passed other heavy modes, which the chains did not all find."
