@@ -32,7 +32,7 @@ def _neighbourhood(Z: Ints, W: Floats, edges: Ints, rng: np.random.Generator) ->
 def _random_bits(Z: Ints, rng: np.random.Generator) -> Any:
     """Q flags, at least one of them set, and seldom more than four."""
     n_classes = Z.shape[1]
-    flags = rng.random(n_classes) < min(0.35, 2 / n_classes)
+    flags: Any = rng.random(n_classes) < min(0.35, 2 / n_classes)
     flags[rng.integers(n_classes)] = True
     return flags
 
