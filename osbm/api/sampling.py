@@ -39,6 +39,7 @@ def sample(
     structure: Structure = "full",
     prior: Prior = Prior(),
     seed: int | None = None,
+    n_jobs: int = 1,
     progress: bool = True,
 ) -> Any:
     """Draw from the posterior by MCMC, into the installed ArviZ's container.
@@ -51,8 +52,8 @@ def sample(
         chains: independent chains, each from an optimum of its own search, perturbed.
         draws: the scans that each chain keeps.
         warmup: the scans that it discards first.
-        init: a `Fit` of the same model, or an N×Q array of memberships or probabilities. Every
-            second chain starts near it, and the classes are aligned to it.
+        init: a `Fit` of the same model, or an N×Q array of memberships or probabilities. Half
+            of the chains start near it, and the classes are aligned to it.
         kernel: "fast", or "numpyro" for the stock `DiscreteHMCGibbs(NUTS)`.
         align: whether to undo permutations and complements of the classes. False gives raw draws.
         log_likelihood: whether to keep each pair's log-likelihood, which `arviz.loo` needs.
@@ -60,6 +61,8 @@ def sample(
         structure: "full", "interactions" (U = V = 0), "diagonal", or a Boolean mask of W.
         prior: the hyperparameters.
         seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
+        n_jobs: processes that share the searches for starts. The chains share one compiled
+            program, in this process.
         progress: whether long work shows a bar on standard error.
     """
     data, spec = _model(network, n_classes, init, directed, structure, prior)
@@ -72,7 +75,7 @@ def sample(
     posterior = draw_posterior(
         data,
         spec,
-        starts_around(data, spec, chains, reference, seed),
+        starts_around(data, spec, chains, reference, seed, n_jobs),
         draws=draws,
         warmup=warmup,
         seed=seed,
@@ -98,6 +101,7 @@ def log_evidence(
     structure: Structure = "full",
     prior: Prior = Prior(),
     seed: int | None = None,
+    n_jobs: int = 1,
     progress: bool = True,
 ) -> Evidence:
     """Estimate log p(X | Q) with a standard error. Read `reliable` before `value`.
@@ -109,7 +113,7 @@ def log_evidence(
         chains: for "smc", the number of independent runs.
         draws: for "smc", the number of particles.
 
-    The other arguments are those of `sample`.
+    The other arguments mean what they do in `sample`.
     """
     one_of("method", method, METHODS)
     data, spec = _model(network, n_classes, init, directed, structure, prior)
@@ -126,7 +130,7 @@ def log_evidence(
         return judge(exact_evidence(data, spec, rng, progress), method, init.il_osbm)
     if method == "smc":
         return judge(smc_evidence(data, spec, chains, draws, rng, progress), method, init.il_osbm)
-    starts = starts_around(data, spec, chains, reference, seed)
+    starts = starts_around(data, spec, chains, reference, seed, n_jobs)
     posterior = draw_posterior(
         data, spec, starts, draws=draws, warmup=warmup, seed=seed, progress=progress
     )

@@ -40,10 +40,6 @@ class Diagnostics:
         return self.mode_problems or mixing_problems(self.table)
 
     @property
-    def max_r_hat(self) -> float:
-        return float(self.table["r_hat"].max())
-
-    @property
     def min_ess(self) -> float:
         return float(self.table["ess_bulk"].min())
 

@@ -3,14 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from osbm.arrays import Bools, Floats, Ints
+from osbm.arrays import Bools
 from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
-from osbm.parallel import single_threaded
 from osbm.vbem.graph import graph_of
 from osbm.vbem.search import proposals
 from osbm.vbem.search.candidate import Candidate, derive, fit_codes
@@ -199,18 +197,3 @@ def search(
     for q in sorted(ladder.wanted):
         ladder.add_empty_class(q)
     return {q: ladder.rungs[q] for q in ladder.wanted}
-
-
-def starts_around(
-    network: Network, spec: Specification, count: int, reference: Floats | None, seed: int
-) -> list[Any]:
-    """Starts for chains: half at `reference`, if there is one, and the rest at their own optima."""
-    given = [] if reference is None else [reference] * -(-count // 2)
-    return [*given, *independent_optima(network, spec, count - len(given), seed)]
-
-
-def independent_optima(network: Network, spec: Specification, count: int, seed: int) -> list[Ints]:
-    """The best N×Q memberships of each of `count` unrelated searches."""
-    with single_threaded():
-        found = [search(network, [spec], (seed, 1, k))[spec.n_classes] for k in range(count)]
-    return [rung.highest.Z.astype(np.int64) for rung in found]
