@@ -33,9 +33,8 @@ def ego(data: Path, number: int) -> float:
     options = {"structure": "diagonal", "progress": False}
     fits, seconds = timed(lambda: [osbm.fit(network, len(lines), seed=s, **options) for s in SEEDS])
     scores = [100 * overlapping_nmi(circles, fit.memberships) for fit in fits]
-    print(
-        f"ego {number}: NMI {np.mean(scores):.1f} {np.round(scores, 1)}, {seconds / len(fits):.1f} s a fit"
-    )
+    each = seconds / len(fits)
+    print(f"ego {number}: NMI {np.mean(scores):.1f} {np.round(scores, 1)}, {each:.1f} s a fit")
     cliques, seconds = timed(lambda: [clique_percolation(network, k) for k in range(3, 7)])
     best = max(100 * overlapping_nmi(circles, found) for found in cliques)
     print(

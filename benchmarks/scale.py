@@ -84,9 +84,8 @@ def tying() -> None:
         osbm.select(network, range(7, 10), tied=t, seed=0, progress=False) for t in (False, True)
     )
     change = max(abs(tied[q].il_osbm / free[q].il_osbm - 1) for q in free)
-    print(
-        f"N=1,000: tying changes the bound by {change:.1e} of it; Q = {free.best.n_classes} and {tied.best.n_classes}"
-    )
+    chosen = f"Q = {free.best.n_classes} and {tied.best.n_classes}"
+    print(f"N=1,000: tying changes the bound by {change:.1e} of it; {chosen}")
 
 
 def main() -> None:
