@@ -70,7 +70,12 @@ def pareto_k(log_weights: Floats) -> float:
         from arviz_stats.base import array_stats
 
         # This generation takes log-likelihoods, the negatives of the log weights.
-        return float(array_stats.psislw(-values)[1])
+        k = float(array_stats.psislw(-values)[1])
+    if np.isnan(k):
+        # Ties in the tail leave it no shape to fit. Enough effective weights then settle it.
+        weights = np.exp(values)
+        return 0.0 if weights.sum() ** 2 >= 100 * (weights @ weights) else np.inf
+    return k
 
 
 def _by_column(statistic: Callable[..., Any], draws: Any, method: str, if_constant: Any) -> Floats:

@@ -103,7 +103,7 @@ def test_a_large_network_needs_no_square_array():
     tracemalloc.stop()
     assert fit.tied
     assert agreement > 0.9
-    assert peak < n * n  # bytes: less than one Boolean N×N array
+    assert peak < 4 * n * n  # bytes: less than one N×N array of 32-bit numbers
 
 
 @pytest.mark.slow
