@@ -54,6 +54,17 @@ def test_results_are_replaced_only_with_force(run, tmp_path, monkeypatch):
     assert (best.seed, best.spec.structure, best.spec.prior.a) == (2, "diagonal", 2)
 
 
+def test_a_closed_pipe_loses_no_result(run, monkeypatch):
+    def closed(*text, file=None):
+        if file is None:
+            raise BrokenPipeError
+
+    monkeypatch.setattr("osbm.cli.output.print", closed, raising=False)
+    with pytest.raises(BrokenPipeError):
+        run("fit --example lesmis --classes 1 --out out")
+    assert osbm.load("out/selection.nc").best.n_classes == 1
+
+
 def test_validate_writes_the_report_and_inert_tables(run, validation, monkeypatch, tmp_path):
     calls = []
     monkeypatch.setattr(

@@ -10,7 +10,7 @@ from typer import Option
 import osbm
 from osbm.checks import InputError, one_of, probability
 from osbm.cli import options as o
-from osbm.cli.output import as_json, tell, write_tables
+from osbm.cli.output import as_json, printing, tell, write_tables
 
 FIT_TABLES = ("selection", "memberships", "intervals")
 
@@ -64,11 +64,11 @@ def fit(
         tables["memberships"] = pd.concat([best.to_frame().add_prefix("class_"), tau], axis=1)
         tables["intervals"] = pd.concat([best.intervals(level, method) for method in METHODS])
     record = _record(selection) | tables
-    print(as_json(record) if json else f"{selection}\n\n{members_text(best)}")
-    if folder:
-        selection.save(folder / "selection.nc")
-        write_tables(folder, tables, record)
-        tell(f"Wrote the results to {out}")
+    with printing(as_json(record) if json else f"{selection}\n\n{members_text(best)}"):
+        if folder:
+            selection.save(folder / "selection.nc")
+            write_tables(folder, tables, record)
+            tell(f"Wrote the results to {out}")
 
 
 def validate(
@@ -134,12 +134,12 @@ def validate(
     record = (
         {"verdict": asdict(result.verdict)} | _record(result.selection) | settings | result.tables()
     )
-    print(as_json(record) if json else result)
-    if folder:
-        result.save(folder / "validation.nc")
-        write_tables(folder, result.tables(), record)
-        result.to_html(folder / "report.html")
-        tell(f"Wrote the report to {folder / 'report.html'}")
+    with printing(as_json(record) if json else result):
+        if folder:
+            result.save(folder / "validation.nc")
+            write_tables(folder, result.tables(), record)
+            result.to_html(folder / "report.html")
+            tell(f"Wrote the report to {folder / 'report.html'}")
 
 
 def _model(

@@ -3,7 +3,8 @@
 import json
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,15 @@ from typing import Any
 def tell(message: str) -> None:
     """A line on standard error. Control characters, as in a file's names, are spelt out."""
     print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+
+
+@contextmanager
+def printing(text: object) -> Iterator[None]:
+    """Print once the block has written its files, or failed: a closed pipe loses nothing."""
+    try:
+        yield
+    finally:
+        print(text)
 
 
 def _plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ from typer import Option, Typer
 
 from osbm.checks import resolve_seed
 from osbm.cli import options as o
-from osbm.cli.output import as_json, tell, write_tables
+from osbm.cli.output import as_json, printing, tell, write_tables
 
 study = Typer(
     no_args_is_help=True,
@@ -102,10 +102,10 @@ def _run(
     record = {"study": name, "seed": seed, "headline": headline, **tables, "versions": versions()}
     first = next(iter(tables.values()))
     text = first.to_string(index=any(first.index.names), float_format="{:.3g}".format)
-    print(as_json(record) if json else f"{text}\n\n{headline}")
-    if folder:
-        write_tables(folder, tables | {"networks": results}, record)
-        for title, figure in module.figures(results).items():
-            figure.savefig(image := io.BytesIO(), format="png", dpi=100)
-            write_atomic(folder / f"{title}.png", image.getvalue())
-        tell(f"Wrote the tables and figures to {out}")
+    with printing(as_json(record) if json else f"{text}\n\n{headline}"):
+        if folder:
+            write_tables(folder, tables | {"networks": results}, record)
+            for title, figure in module.figures(results).items():
+                figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+                write_atomic(folder / f"{title}.png", image.getvalue())
+            tell(f"Wrote the tables and figures to {out}")
