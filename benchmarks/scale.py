@@ -2,8 +2,9 @@
 
 python benchmarks/scale.py [--peer PYTHON] [--sizes 10000 100000]
 
-Each size runs in a process of its own. PYTHON is an interpreter that has karateclub, whose BigClam
-then runs on the same networks with its defaults. It needs its own environment, on Python 3.10:
+Each size runs in a process of its own, and scikit-learn's NMF runs on the same networks. PYTHON is
+an interpreter that has karateclub, whose BigClam then runs too, with its defaults. It needs its own
+environment, on Python 3.10:
 
 python3.10 -m venv peer && peer/bin/pip install karateclub
 """
@@ -20,6 +21,7 @@ from pathlib import Path
 import numpy as np
 from common import timed, warm_up
 from scipy import optimize, special
+from sklearn.decomposition import NMF
 
 import osbm
 from osbm.metrics import overlapping_nmi
@@ -66,16 +68,24 @@ def measure(n_vertices: int) -> None:
     print(json.dumps({name: round(value, 3) for name, value in figures.items()}))
 
 
-def peer(python: str, n_vertices: int) -> None:
-    """BigClam's affiliations are cut at whichever threshold suits the truth best."""
-    network, Z = planted(n_vertices)
+def bigclam(python: str, network: osbm.Network) -> tuple[np.ndarray, float]:
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "exchange.npy"), network.edge_pairs())
-        seconds = float(subprocess.check_output([python, "-c", PEER, path, str(n_vertices)]))
-        weights = np.load(path)
-    cuts = np.quantile(weights, np.linspace(0.6, 0.98, 20), axis=0)
-    best = max(overlapping_nmi(Z, weights > cut) for cut in cuts)
-    print(f"  BigClam: {seconds:.0f} s, NMI {best:.3f}", flush=True)
+        seconds = subprocess.check_output([python, "-c", PEER, path, str(network.n_vertices)])
+        return np.load(path), float(seconds)
+
+
+def peers(python: str | None, n_vertices: int) -> None:
+    """Their affiliations are cut at whichever threshold suits the truth best."""
+    network, Z = planted(n_vertices)
+    factorise = NMF(8, init="nndsvda", random_state=0).fit_transform
+    runs = {"NMF": timed(factorise, network.adjacency.astype(float))}
+    if python:
+        runs["BigClam"] = bigclam(python, network)
+    for name, (weights, seconds) in runs.items():
+        cuts = np.quantile(weights, np.linspace(0.6, 0.98, 20), axis=0)
+        best = max(overlapping_nmi(Z, weights > cut) for cut in cuts)
+        print(f"  {name}: {seconds:.1f} s, NMI {best:.3f}", flush=True)
 
 
 def tying() -> None:
@@ -103,8 +113,7 @@ def main() -> None:
         )
         first = first or figures["seconds"]
         print(f"N={size:,}: {figures}, {figures['seconds'] / first:.1f}× the first", flush=True)
-        if arguments.peer:
-            peer(arguments.peer, size)
+        peers(arguments.peer, size)
     tying()
 
 
