@@ -13,6 +13,8 @@ DELAY = 2
 class _LiveBar(tqdm):
     """A bar that also shows, and keeps its clock going, during one long step."""
 
+    last_print_t: float
+
     def __enter__(self) -> Self:
         self._ended = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)

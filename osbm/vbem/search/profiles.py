@@ -34,7 +34,7 @@ def recode(network: Network, parent: Candidate, n_classes: int, rng: np.random.G
 
 def _two_valued(span: Floats, count: int, rng: np.random.Generator) -> tuple[float, Floats]:
     """A rotation whose directions take two values each, and how well they do so."""
-    V = span @ rng.normal(size=(span.shape[1], count))
+    V: Floats = span @ rng.normal(size=(span.shape[1], count))
     if rng.random() < 0.5:
         V = skewed_rotation(span, count, rng)
     for _ in range(8):
