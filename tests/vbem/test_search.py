@@ -9,6 +9,8 @@ from support import every_model, planted, random_problem, shared_file
 import osbm
 from osbm.metrics import overlapping_nmi
 from osbm.model import Specification, log_likelihood, simulate
+from osbm.studies.designs import Design
+from osbm.studies.selection import CANDIDATES, task_seeds
 from osbm.vbem import patterns
 from osbm.vbem.flips import FROZEN, sweep
 from osbm.vbem.graph import graph_of
@@ -59,6 +61,16 @@ def test_the_search_beats_kmeans_on_a_hard_network():
     found = osbm.fit(network, 6, seed=0)
     assert found.il_osbm > osbm.fit(network, 6, init=Z).il_osbm - 1
     assert found.il_osbm > osbm.fit(network, 6, init="kmeans", seed=0).il_osbm
+
+
+@pytest.mark.parametrize(("within", "replicate"), [(6.0, 20), (4.0, 46)])
+def test_two_classes_first_found_as_three_come_down_to_two(within, replicate):
+    design = Design(100, 2, within)
+    network_seed, seed = task_seeds(1221, design, replicate)
+    network, Z = design.draw(network_seed)
+    best = osbm.select(network, CANDIDATES, seed=seed).best
+    assert best.n_classes == 2
+    assert overlapping_nmi(Z, best.memberships) > 0.99
 
 
 @pytest.mark.parametrize("directed", [True, False])

@@ -15,7 +15,7 @@ from osbm.vbem.search.candidate import Candidate, derive, fit_codes
 from osbm.vbem.search.climb import climb
 from osbm.vbem.search.profiles import recode
 from osbm.vbem.search.residual import Residual
-from osbm.vbem.search.rung import Rung
+from osbm.vbem.search.rung import RELEVANT, Rung
 from osbm.vbem.updates import initial_beta
 
 PATIENCE = 25
@@ -75,12 +75,24 @@ class Ladder:
             self.build(q + 1)
         finest = rungs[len(rungs)].highest
         for q in range(len(rungs) - 1, max(min(self.wanted) - 1, 1), -1):
-            above = rungs[q + 1].highest
-            fewer = [np.delete(above.Z, k, axis=1) for k in range(q + 1)]
-            losses = [-derive(self.graph, rungs[q].spec, above, Z).exact for Z in fewer]
-            self.attempt(above, fewer[np.argmin(losses)], ())
-            for _ in range(2 * (q in self.wanted)):
-                self.attempt(finest, recode(self.network, finest, q, self.rng), (1.0,))
+            self.descend(q, finest)
+
+    def economise(self) -> None:
+        """The best rung may hold what fewer classes can say: come down while little is lost."""
+        best = max(self.rungs.values(), key=lambda rung: rung.height).highest
+        for q in range(best.spec.n_classes - 1, min(self.wanted) - 1, -1):
+            self.descend(q, best)
+            if self.rungs[q].height < best.exact - RELEVANT:
+                break
+
+    def descend(self, q: int, finest: Candidate) -> None:
+        """Drop the least useful class of the rung above, and recode `finest` in q classes."""
+        above = self.rungs[q + 1].highest
+        fewer = [np.delete(above.Z, k, axis=1) for k in range(q + 1)]
+        losses = [-derive(self.graph, self.rungs[q].spec, above, Z).exact for Z in fewer]
+        self.attempt(above, fewer[np.argmin(losses)], ())
+        for _ in range(2 * (q in self.wanted and q > 1)):
+            self.attempt(finest, recode(self.network, finest, q, self.rng), (1.0,))
 
     def add_empty_class(self, q: int) -> None:
         below = self.rungs[q - 1].by_bound[0] if q > 1 else self.null
@@ -194,6 +206,8 @@ def search(
     while ladder.improve():
         rounds += 1
         report(1 - 0.5 / (1 + rounds / (PATIENCE * ladder.effort(ladder.top))))
+    if network.n_vertices <= STIFF:
+        ladder.economise()
     for q in sorted(ladder.wanted):
         ladder.add_empty_class(q)
     return {q: ladder.rungs[q] for q in ladder.wanted}
