@@ -68,7 +68,8 @@ def test_two_classes_first_found_as_three_come_down_to_two(within, replicate):
     design = Design(100, 2, within)
     network_seed, seed = task_seeds(1221, design, replicate)
     network, Z = design.draw(network_seed)
-    best = osbm.select(network, CANDIDATES, seed=seed).best
+    with pytest.warns(osbm.OsbmWarning, match="edge of the range"):
+        best = osbm.select(network, CANDIDATES, seed=seed).best
     assert best.n_classes == 2
     assert overlapping_nmi(Z, best.memberships) > 0.99
 
