@@ -27,6 +27,9 @@ STIFF = 150
 OVERSHOOT = 3
 HOTTEST = 30.0
 """Annealing starts at a random temperature up to this, and cools to 1."""
+MANY_CLASSES = 12
+FEW_VERTICES = 30
+"""Above so many classes, with fewer vertices than this for each, W can fit wrong memberships."""
 
 
 class Ladder:
@@ -84,6 +87,20 @@ class Ladder:
             self.descend(q, best)
             if self.rungs[q].height < best.exact - RELEVANT:
                 break
+
+    def borrow_from_diagonal(self, report: Callable[[float], None]) -> None:
+        """Where W has entries enough to hide wrong memberships, try those that a plain W finds."""
+        pliant = [
+            replace(spec, structure="diagonal", prior=replace(spec.prior, mean=0.0))
+            for q, spec in self.wanted.items()
+            if q > MANY_CLASSES
+            and self.network.n_vertices < FEW_VERTICES * q
+            and spec.n_parameters > q + 1
+        ]
+        if pliant:
+            seed = int(self.rng.integers(1 << 62))
+            for rung in search(self.network, pliant, seed, report=report).values():
+                self.attempt(rung.highest, rung.highest.Z, ())
 
     def descend(self, q: int, finest: Candidate) -> None:
         """Drop the least useful class of the rung above, and recode `finest` in q classes."""
@@ -205,9 +222,10 @@ def search(
     rounds = 0
     while ladder.improve():
         rounds += 1
-        report(1 - 0.5 / (1 + rounds / (PATIENCE * ladder.effort(ladder.top))))
+        report(0.9 - 0.4 / (1 + rounds / (PATIENCE * ladder.effort(ladder.top))))
     if network.n_vertices <= STIFF:
         ladder.economise()
+    ladder.borrow_from_diagonal(lambda share: report(0.9 + 0.1 * share))
     for q in sorted(ladder.wanted):
         ladder.add_empty_class(q)
     return {q: ladder.rungs[q] for q in ladder.wanted}
