@@ -18,10 +18,10 @@ from numpyro.infer import MCMC
 import osbm
 from osbm.mcmc.arviz_compat import ess
 from osbm.mcmc.chains import advance, start_chains
-from osbm.mcmc.problem import make_problem
-from osbm.mcmc.stock import stock_kernel, stock_start
+from osbm.mcmc.kernels.generic import stock_kernel, stock_start
+from osbm.mcmc.kernels.target import make_problem
 from osbm.model import Simulation, community_matrix
-from osbm.validation.alignment import match_classes
+from osbm.model.symmetry import match_classes
 
 SPEC = osbm.Specification(3)
 WARMUP, FAST_DRAWS = 200, 10_000

@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from osbm.api.sampling import log_evidence, sample
     from osbm.api.validating import Validation, validate
     from osbm.checks import InputError, OsbmWarning
-    from osbm.io.reading import read_network
-    from osbm.mcmc.evidence import Evidence
+    from osbm.io.readers.reading import read_network
+    from osbm.mcmc.evidence.estimate import Evidence
     from osbm.model import Prior, Specification, simulate
     from osbm.network import Network
     from osbm.validation.thresholds import Thresholds
-    from osbm.vbem.result import Fit
+    from osbm.vbem.fit import Fit
     from osbm.vbem.selection import Selection
 
 __version__ = version("osbm")
@@ -51,12 +51,12 @@ _HOMES = {
     "api.sampling": ("log_evidence", "sample"),
     "api.validating": ("Validation", "validate"),
     "checks": ("InputError", "OsbmWarning"),
-    "io.reading": ("read_network",),
-    "mcmc.evidence": ("Evidence",),
+    "io.readers.reading": ("read_network",),
+    "mcmc.evidence.estimate": ("Evidence",),
     "model": ("Prior", "Specification", "simulate"),
     "network": ("Network",),
     "validation.thresholds": ("Thresholds",),
-    "vbem.result": ("Fit",),
+    "vbem.fit": ("Fit",),
     "vbem.selection": ("Selection",),
 }
 

@@ -2,13 +2,16 @@
 
 import inspect
 import math
+import os
 import secrets
 import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
 class InputError(ValueError):

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from osbm.checks import InputError
-from osbm.io.output import FileError, PathLike
-from osbm.io.reading import read_network
+from osbm.checks import InputError, PathLike
+from osbm.io.output import FileError
+from osbm.io.readers.reading import read_network
 from osbm.network import Network
 
 __all__ = ["french_blog_parties", "french_blogs", "lesmis"]

@@ -16,13 +16,13 @@ from osbm.checks import (
     warn,
     whole_number,
 )
-from osbm.io.reading import read_network
+from osbm.io.readers.reading import read_network
 from osbm.model import MAX_CLASSES, Prior, Specification, Structure
+from osbm.model.patterns import MAX_PATTERNS, encode
 from osbm.network import Network
 from osbm.vbem.engine import Settings
+from osbm.vbem.fit import Fit
 from osbm.vbem.fitting import best_of, fit_by_kmeans, fit_by_search, fit_from
-from osbm.vbem.patterns import MAX_PATTERNS, encode
-from osbm.vbem.result import Fit
 from osbm.vbem.selection import CRITERIA, Selection
 
 TIE_ABOVE = 1000

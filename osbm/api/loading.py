@@ -3,11 +3,10 @@
 from typing import Any
 
 from osbm.api.validating import Validation
-from osbm.checks import InputError
-from osbm.io.output import PathLike
-from osbm.io.store import load_groups
-from osbm.validation.saving import decode_findings
-from osbm.vbem.saving import Groups, decode_fit, decode_selection
+from osbm.checks import InputError, PathLike
+from osbm.io.saved.fits import Groups, decode_fit, decode_selection
+from osbm.io.saved.store import load_groups
+from osbm.io.saved.validations import decode_findings
 
 
 def _decode_validation(groups: Groups) -> Validation:

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from osbm.api.fitting import fit, given_memberships
 from osbm.arrays import Floats
 from osbm.checks import InputError, one_of, resolve_seed, warn
-from osbm.io.reading import read_network
-from osbm.mcmc.evidence import Evidence, judge
-from osbm.mcmc.exact import check_enumerable, count_terms, exact_evidence
+from osbm.io.readers.reading import read_network
+from osbm.mcmc.evidence.enumeration import check_enumerable, count_terms, exact_evidence
+from osbm.mcmc.evidence.estimate import Evidence, judge
+from osbm.mcmc.evidence.smc import smc_evidence
 from osbm.mcmc.limits import check_limits, check_pair_values, check_stock_kernel
-from osbm.mcmc.smc import smc_evidence
 from osbm.model import Prior, Specification, Structure
 from osbm.network import Network
 from osbm.validation.sampled import KERNELS, draw_posterior
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 from osbm.vbem.search import starts_around
 
 METHODS = ("auto", "chib", "smc", "exact")

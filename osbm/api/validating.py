@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from osbm.api.fitting import class_range, select
-from osbm.checks import InputError, probability, resolve_seed
-from osbm.io.output import PathLike, write_atomic
-from osbm.io.reading import read_network
-from osbm.io.store import save_groups
+from osbm.checks import InputError, PathLike, probability, resolve_seed
+from osbm.io.output import write_atomic
+from osbm.io.readers.reading import read_network
+from osbm.io.saved.store import save_groups
+from osbm.io.saved.validations import encode_findings
 from osbm.mcmc.limits import check_limits
 from osbm.model import Prior, Specification, Structure
 from osbm.report.text import validation_text
 from osbm.validation.result import Findings, Options
-from osbm.validation.saving import encode_findings
 from osbm.validation.thresholds import Thresholds
 
 

@@ -47,7 +47,7 @@ def fit(
 
     from osbm.parallel import cluster
     from osbm.report.text import members_text
-    from osbm.vbem.result import METHODS
+    from osbm.vbem.fit import METHODS
 
     probability("--level", level)
     model = _model(classes, structure, criterion, init, n_init, prior)

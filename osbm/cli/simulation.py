@@ -28,8 +28,8 @@ def simulate(
     """Draw a network of the paper's design: its edges, or with --out the network and its truth."""
     import pandas as pd
 
-    from osbm.io.formats.pajek import write_pajek
     from osbm.io.output import prepare_output
+    from osbm.io.readers.formats.pajek import write_pajek
     from osbm.model import Specification
     from osbm.studies.designs import Design
 

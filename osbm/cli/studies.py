@@ -83,8 +83,8 @@ def _run(
 ) -> None:
     """Each study's module has `run`, `headline`, `tables` (the first is printed) and `figures`."""
     from osbm.io.output import prepare_output, write_atomic
-    from osbm.io.versions import versions
     from osbm.parallel import cluster
+    from osbm.versions import versions
 
     module = import_module(f"osbm.studies.{name}")
     # A folder with settings.json is a study's own, and the runner decides whether it may resume.

@@ -8,13 +8,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Number
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
-from osbm.checks import InputError
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from osbm.checks import InputError, PathLike
 
 
 class FileError(InputError, OSError):

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from osbm.mcmc.kernel import PatternGibbs
+    from osbm.mcmc.kernels.pattern_gibbs import PatternGibbs
     from osbm.mcmc.model import overlapping_sbm
 
 __all__ = ["PatternGibbs", "overlapping_sbm"]
 
 # Names load on first use, so that limits and saved results can be read without JAX.
-_HOMES = {"PatternGibbs": "kernel", "overlapping_sbm": "model"}
+_HOMES = {"PatternGibbs": "kernels.pattern_gibbs", "overlapping_sbm": "model"}
 
 
 def __getattr__(name: str) -> Any:

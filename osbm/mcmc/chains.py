@@ -9,8 +9,8 @@ from numpyro.infer import MCMC
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.kernel import PatternGibbs, State, initial_state
-from osbm.mcmc.problem import Problem
+from osbm.mcmc.kernels.pattern_gibbs import PatternGibbs, State, initial_state
+from osbm.mcmc.kernels.target import Problem
 from osbm.model import Specification
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import advance, start_chains
-from osbm.mcmc.kernel import SETTLING_SCANS
+from osbm.mcmc.kernels.pattern_gibbs import SETTLING_SCANS
+from osbm.mcmc.kernels.target import Problem
 from osbm.mcmc.kicks import kick
-from osbm.mcmc.problem import Problem
 from osbm.model import Specification
 from osbm.progress import progress_bar
 

@@ -9,8 +9,8 @@ from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import Run, advance, start_chains
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.hopping import Hopper, Sighting, hops_in_a_round
-from osbm.mcmc.kernel import SETTLING_SCANS
-from osbm.mcmc.problem import Problem, make_problem
+from osbm.mcmc.kernels.pattern_gibbs import SETTLING_SCANS
+from osbm.mcmc.kernels.target import Problem, make_problem
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar

@@ -16,7 +16,7 @@ from markupsafe import Markup
 from osbm.report import comparisons, structure, tables
 from osbm.report.style import class_colours, new_figure, printable
 from osbm.validation.result import Findings
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("osbm.report"),

@@ -7,7 +7,7 @@ import numpy as np
 from osbm.arrays import Floats, Ints
 from osbm.checks import whole_number
 from osbm.report.style import Axes, axes_or_new, class_colours, printable
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 
 MAX_PIXELS = 500
 MAX_LINES = 15_000

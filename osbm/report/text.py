@@ -8,7 +8,7 @@ from osbm.report.comparisons import interval_rows
 from osbm.report.structure import most_linked
 from osbm.report.style import printable
 from osbm.validation.result import Findings
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 
 WIDTH = 100
 MAX_NAMES = 8

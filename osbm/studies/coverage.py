@@ -12,14 +12,14 @@ from osbm.arrays import Floats
 from osbm.checks import refuse_above, whole_number
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification
+from osbm.model.symmetry import Matching, match_classes
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import coverage_curves
 from osbm.studies.runner import run_study
-from osbm.validation.alignment import Matching, match_classes
 from osbm.validation.sampled import draw_posterior
 from osbm.vbem.factors import Beta, Factors, Gaussian
+from osbm.vbem.fit import interval_table
 from osbm.vbem.fitting import quick_fit
-from osbm.vbem.result import interval_table
 
 LEVEL = 0.99
 SIZES = range(10, 101, 10)

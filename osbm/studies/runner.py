@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from osbm import __version__
-from osbm.checks import InputError
-from osbm.io.output import PathLike, prepare_output, write_atomic
+from osbm.checks import InputError, PathLike
+from osbm.io.output import prepare_output, write_atomic
 from osbm.parallel import as_finished, check_n_jobs
 from osbm.progress import progress_bar
 

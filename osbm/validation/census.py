@@ -11,7 +11,7 @@ from osbm.mcmc.diagnostics import find_modes
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.hopping import NOTABLE, Sighting
 from osbm.model import Specification
-from osbm.validation.alignment import match_classes, match_consensus
+from osbm.model.symmetry import match_classes, match_consensus
 
 N_LANDMARKS = 60
 """The draws that stand for a mode."""

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from osbm.io.versions import versions
 from osbm.mcmc.arviz_compat import from_datasets, to_datasets
 from osbm.mcmc.diagnostics import mixing_problems
 from osbm.parallel import is_serial, run_tasks
@@ -19,11 +18,12 @@ from osbm.validation.result import Options
 from osbm.validation.sampled import Posterior, draw_posterior
 from osbm.validation.thresholds import Thresholds
 from osbm.validation.verdict import Verdict, judge_classes, judge_intervals
+from osbm.vbem.fit import METHODS, Fit
 from osbm.vbem.fitting import quick_fit
 from osbm.vbem.prediction import edge_probabilities
-from osbm.vbem.result import METHODS, Fit
 from osbm.vbem.search import starts_around
 from osbm.vbem.selection import Selection
+from osbm.versions import versions
 
 
 class _Closely(NamedTuple):

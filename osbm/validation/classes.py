@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from osbm.arrays import Bools, Floats, Ints
-from osbm.mcmc.evidence import Evidence
+from osbm.mcmc.evidence.estimate import Evidence
 from osbm.vbem.corrections import anchor_at
 from osbm.vbem.engine import Settings, run
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 
 
 class Sampled(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from osbm.mcmc.draws import Draws
-from osbm.vbem.result import Fit
+from osbm.vbem.fit import Fit
 
 
 def variational_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:

@@ -7,7 +7,7 @@ from osbm.arrays import Floats
 from osbm.mcmc.arviz_compat import ess, mcse
 from osbm.mcmc.draws import Draws
 from osbm.validation.thresholds import ERRORS, Thresholds
-from osbm.vbem.result import METHODS, Fit, interval_table
+from osbm.vbem.fit import METHODS, Fit, interval_table
 
 FAILURES = ("too narrow", "shifted", "too wide")
 UNCOMPARED = ("empty class", "unmatched class")

@@ -12,14 +12,14 @@ from osbm.checks import InputError, one_of
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import Diagnostics, diagnose, find_modes
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.evidence import Evidence, judge
+from osbm.mcmc.evidence.estimate import Evidence, judge
+from osbm.mcmc.kernels.generic import run_stock
+from osbm.mcmc.kernels.target import make_problem
 from osbm.mcmc.limits import check_limits, check_stock_kernel
-from osbm.mcmc.problem import make_problem
-from osbm.mcmc.stock import run_stock
 from osbm.mcmc.warmup import Exploration, perturb, probe, run_fast
 from osbm.model import Specification
+from osbm.model.symmetry import Matching, match_classes, match_consensus
 from osbm.network import Network
-from osbm.validation.alignment import Matching, match_classes, match_consensus
 from osbm.validation.census import Census, take_census
 from osbm.validation.total_mass import total_mass
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.special import softmax
 
 from osbm.arrays import Bools, Ints
-from osbm.mcmc.chib import mode_mass
 from osbm.mcmc.diagnostics import describe_modes, invariant_problems
-from osbm.mcmc.evidence import Estimate, add_up
+from osbm.mcmc.evidence.chib import mode_mass
+from osbm.mcmc.evidence.estimate import Estimate, add_up
 from osbm.mcmc.hopping import NOTABLE
+from osbm.model.symmetry import match_consensus
 from osbm.network import Network
 from osbm.progress import progress_bar
-from osbm.validation.alignment import match_consensus
 from osbm.validation.census import Census, Mode
 
 MAX_MISSED_SHARE = 0.15

@@ -12,13 +12,13 @@ from scipy import linalg, special
 
 from osbm.arrays import Floats, Ints
 from osbm.model import Specification
+from osbm.model.graph import graph_of
+from osbm.model.patterns import decode_with_constant, encode
 from osbm.network import Network
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.factors import Beta, Factors, Gamma, Gaussian
 from osbm.vbem.flips import FROZEN, sweep
-from osbm.vbem.graph import graph_of
 from osbm.vbem.laplace import Counts, Mode, count, find_mode, information, pattern_logits
-from osbm.vbem.patterns import decode_with_constant, encode
 
 MAX_MISSING = 0.75
 """The largest share of the information on W that doubt about Z may take away."""

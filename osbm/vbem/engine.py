@@ -6,11 +6,11 @@ import numpy as np
 
 from osbm.arrays import Floats
 from osbm.model import Specification
+from osbm.model.graph import Graph, graph_of
 from osbm.network import Network
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.bound import il_osbm
 from osbm.vbem.factors import Factors, Gamma, Gaussian
-from osbm.vbem.graph import Graph, graph_of
 from osbm.vbem.groups import group_labels, make_groups
 from osbm.vbem.tau import update_tau
 from osbm.vbem.updates import (

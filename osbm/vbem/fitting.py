@@ -5,17 +5,17 @@ from functools import partial
 from itertools import chain
 
 from osbm.arrays import Floats
-from osbm.io.versions import versions
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.parallel import is_serial, run_tasks, single_threaded
 from osbm.progress import progress_bar
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
+from osbm.vbem.fit import Fit
 from osbm.vbem.restarts import from_kmeans, from_search
-from osbm.vbem.result import Fit
 from osbm.vbem.search.candidate import orientation_cost
 from osbm.vbem.selection import CRITERIA
+from osbm.versions import versions
 
 Family = Sequence[Specification]
 """Models that differ in Q alone, and so share a search."""

@@ -13,9 +13,9 @@ from numba import njit
 
 from osbm.arrays import Floats, Ints
 from osbm.model import Specification
-from osbm.vbem.graph import Graph
+from osbm.model.graph import Graph
+from osbm.model.patterns import MAX_PATTERNS
 from osbm.vbem.laplace import Counts
-from osbm.vbem.patterns import MAX_PATTERNS
 from osbm.vbem.softplus import softplus_terms
 
 FROZEN = -1.0

@@ -7,9 +7,9 @@ from numba import njit
 from scipy import sparse
 
 from osbm.arrays import Floats, Ints
+from osbm.model.graph import Graph, Links, links_of, observed_between
+from osbm.model.patterns import encode, group_by_pattern
 from osbm.network import Network
-from osbm.vbem.graph import Graph, Links, links_of, observed_between
-from osbm.vbem.patterns import encode, group_by_pattern
 
 
 class Groups(NamedTuple):

@@ -7,11 +7,11 @@ from numba import njit
 
 from osbm.arrays import Floats, Ints
 from osbm.model import Specification
+from osbm.model.graph import Graph, count_between, observed_between
+from osbm.model.patterns import decode_with_constant, group_by_pattern
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.bound import beta_term
 from osbm.vbem.factors import Cholesky, Gamma
-from osbm.vbem.graph import Graph, count_between, observed_between
-from osbm.vbem.patterns import decode_with_constant, group_by_pattern
 from osbm.vbem.softplus import softplus_terms
 from osbm.vbem.updates import update_beta
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from osbm.io.output import PathLike
-from osbm.vbem.result import Fit
+from osbm.checks import PathLike
+from osbm.vbem.fit import Fit
 
 CRITERIA = {"il_osbm": "il_osbm", "corrected": "corrected_evidence"}
 """Each criterion, and the attribute of a `Fit` that holds it."""
@@ -61,7 +61,7 @@ class Selection:
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
-        from osbm.vbem.saving import save_selection
+        from osbm.io.saved.fits import save_selection
 
         save_selection(self, path)
 

@@ -12,9 +12,9 @@ from scipy import special
 
 from osbm.arrays import Floats, Ints
 from osbm.model import Specification, with_constant
+from osbm.model.graph import Graph, Links
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.factors import Beta, Gaussian
-from osbm.vbem.graph import Graph, Links
 from osbm.vbem.updates import Moments, Xi
 
 SETTLED = 1e-3

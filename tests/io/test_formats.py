@@ -14,8 +14,8 @@ from scipy import sparse
 from support import planted, shared_file
 
 from osbm import InputError, Network, read_network
-from osbm.io import text
-from osbm.io.formats.pajek import write_pajek
+from osbm.io.readers import text
+from osbm.io.readers.formats.pajek import write_pajek
 
 MATRIX = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
 both_directions = pytest.mark.parametrize(

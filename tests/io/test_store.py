@@ -10,8 +10,8 @@ import xarray as xr
 from support import random_problem
 
 from osbm.checks import InputError
-from osbm.io import encoding
-from osbm.io.store import load_groups, save_groups
+from osbm.io.saved import encoding
+from osbm.io.saved.store import load_groups, save_groups
 from osbm.network import Network
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from support import every_model, random_problem
 
 from osbm.model import Specification, complement_matrix, logits
-from osbm.validation.alignment import match_classes, match_consensus
+from osbm.model.symmetry import match_classes, match_consensus
 
 
 def test_a_permutation_with_complements_is_undone():

@@ -7,9 +7,9 @@ from oracles import draw_prior
 from scipy import special, stats
 from support import random_problem
 
-from osbm.mcmc.memberships import all_patterns, blocks_of_classes, log_transitions
-from osbm.mcmc.noise import GAMMA_TRIES, to_log_gamma
-from osbm.mcmc.problem import make_problem
+from osbm.mcmc.kernels.memberships import all_patterns, blocks_of_classes, log_transitions
+from osbm.mcmc.kernels.noise import GAMMA_TRIES, to_log_gamma
+from osbm.mcmc.kernels.target import make_problem
 from osbm.model import log_likelihood
 
 

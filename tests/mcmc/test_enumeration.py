@@ -8,8 +8,8 @@ from oracles import batch_error, draw_prior, enumerate_posterior
 from scipy import special
 from support import random_problem
 
-from osbm.mcmc.exact import exact_evidence
-from osbm.mcmc.smc import smc_evidence
+from osbm.mcmc.evidence.enumeration import exact_evidence
+from osbm.mcmc.evidence.smc import smc_evidence
 from osbm.model import logits
 from osbm.validation.sampled import draw_posterior
 

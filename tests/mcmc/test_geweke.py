@@ -8,8 +8,9 @@ from oracles import batch_error, draw_prior
 from scipy import special
 from support import random_problem
 
-from osbm.mcmc import chains, kernel
-from osbm.mcmc.problem import make_problem
+from osbm.mcmc import chains
+from osbm.mcmc.kernels import pattern_gibbs as kernel
+from osbm.mcmc.kernels.target import make_problem
 from osbm.model import Prior, Specification, logits
 
 LIMIT = 4.5

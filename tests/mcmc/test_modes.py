@@ -8,7 +8,7 @@ import osbm
 from osbm.mcmc.arviz_compat import ess, pareto_k, rhat
 from osbm.mcmc.diagnostics import diagnose, find_modes
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.evidence import Estimate, heavy_tail, judge
+from osbm.mcmc.evidence.estimate import Estimate, heavy_tail, judge
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.validation.sampled import draw_posterior

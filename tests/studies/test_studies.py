@@ -6,8 +6,8 @@ import pytest
 from support import planted
 
 import osbm
+from osbm.model.symmetry import match_classes
 from osbm.studies import calibration, coverage, selection
-from osbm.validation.alignment import match_classes
 from osbm.validation.engines import variational_draws
 
 

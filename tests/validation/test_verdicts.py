@@ -8,7 +8,7 @@ from scipy import stats
 from support import planted
 
 import osbm
-from osbm.mcmc.evidence import Evidence
+from osbm.mcmc.evidence.estimate import Evidence
 from osbm.validation import classes
 from osbm.validation.engines import variational_draws
 from osbm.validation.intervals import compare_intervals, compare_memberships

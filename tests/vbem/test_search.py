@@ -8,12 +8,11 @@ from support import every_model, planted, random_problem, shared_file
 
 import osbm
 from osbm.metrics import overlapping_nmi
-from osbm.model import Specification, log_likelihood, simulate
+from osbm.model import Specification, log_likelihood, patterns, simulate
+from osbm.model.graph import graph_of
 from osbm.studies.designs import Design
 from osbm.studies.selection import CANDIDATES, task_seeds
-from osbm.vbem import patterns
 from osbm.vbem.flips import FROZEN, sweep
-from osbm.vbem.graph import graph_of
 from osbm.vbem.laplace import count
 
 

@@ -7,8 +7,8 @@ from scipy import special
 from support import CASES, every_model, planted, random_problem, reference
 
 import osbm
+from osbm.model.graph import graph_of
 from osbm.vbem import engine, updates
-from osbm.vbem.graph import graph_of
 from osbm.vbem.groups import make_groups
 from osbm.vbem.softplus import softplus_terms
 from osbm.vbem.tau import update_tau

@@ -8,10 +8,10 @@ import numpy as np
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.model import Specification
+from osbm.model.graph import Graph
+from osbm.model.patterns import encode
 from osbm.vbem.factors import Gamma
-from osbm.vbem.graph import Graph
 from osbm.vbem.laplace import Counts, Mode, approximate_bound, count, find_mode
-from osbm.vbem.patterns import encode
 
 MAJORITY_COST = 20.0
 """Nats by which a class of all vertices would have to beat its complement to be preferred.

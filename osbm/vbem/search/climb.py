@@ -7,8 +7,8 @@ import numpy as np
 
 from osbm.arrays import Bools, Floats
 from osbm.model import complement_matrix
+from osbm.model.graph import Graph
 from osbm.vbem.flips import sweep
-from osbm.vbem.graph import Graph
 from osbm.vbem.search.candidate import Candidate, derive, fit_codes, orientation_cost
 
 MAX_SWEEPS = 30

@@ -8,8 +8,8 @@ import numpy as np
 
 from osbm.arrays import Bools
 from osbm.model import MAX_CLASSES, Specification
+from osbm.model.graph import graph_of
 from osbm.network import Network
-from osbm.vbem.graph import graph_of
 from osbm.vbem.search import proposals
 from osbm.vbem.search.candidate import Candidate, derive, fit_codes
 from osbm.vbem.search.climb import climb

@@ -1,0 +1,58 @@
+"""GML. NetworkX's parser refuses repeated edges and labels, which published files have."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from osbm.checks import InputError
+from osbm.io.readers.cells import is_value, shorten
+from osbm.io.readers.formats.listed import KeyedListing
+from osbm.io.readers.ties import Ties, stated
+
+_GAP = r"(?:\s|#[^\n]*+)*+"
+_ITEM = re.compile(rf'{_GAP}(?:(\])|([A-Za-z_][\w.-]*+){_GAP}(?:(\[)|"([^"]*)"|([^\s\[\]"]+)))')
+_ENTITY = re.compile(r"&#?\w+;")
+
+
+def gml_ties(text: str, remarks: list[str]) -> Ties:
+    """Vertices are named by `label`, else `name`, else `id`. `weight` or `value` is the weight."""
+    listing, graphs = KeyedListing(), []
+    for path, fields, line in _blocks(text):
+        if path == ("graph", "node"):
+            label = fields.get("label") or fields.get("name", "")
+            label = _ENTITY.sub(lambda entity: html.unescape(entity[0]), label)
+            listing.declare(fields.get("id"), label, line)
+        elif path == ("graph", "edge"):
+            value = fields.get("value", "")
+            weight = fields.get("weight") or (value if is_value(value) else "") or "1"
+            listing.link((fields.get("source"), fields.get("target")), weight, line, False)
+        elif path == ("graph",):
+            graphs.append(fields)
+    if len(graphs) != 1:
+        raise InputError(f"A GML file must hold one graph, not {len(graphs)}.")
+    directed = graphs[0].get("directed", "0").lower() in ("1", "true")
+    return listing.keyed_ties(stated(directed), remarks)
+
+
+def _blocks(text: str) -> Iterator[tuple[tuple[str, ...], dict[str, str], int]]:
+    """Each `key [ … ]` as it closes: the keys that lead to it, its plain fields and its line."""
+    stack: list[tuple[tuple[str, ...], dict[str, str], int]] = [((), {}, 1)]
+    position, counted_to, line = 0, 0, 1
+    while item := _ITEM.match(text, position):
+        closes, key, opens, quoted, bare = item.groups()
+        if closes and len(stack) == 1:
+            break
+        position = item.end()
+        if closes:
+            yield stack.pop()
+        elif opens:
+            line, counted_to = line + text.count("\n", counted_to, position), position
+            stack.append(((*stack[-1][0][:3], key.lower()), {}, line))
+        else:
+            stack[-1][1][key.lower()] = bare or quoted
+    rest = re.sub(f"^{_GAP}", "", text[position:])
+    if rest:
+        line = text.count("\n", 0, len(text) - len(rest)) + 1
+        raise InputError(f"The GML cannot be read at line {line}: {shorten(rest[:80])}.")
+    if len(stack) > 1:
+        raise InputError(f"The GML is cut short: the [ on line {stack[-1][2]} is never closed.")

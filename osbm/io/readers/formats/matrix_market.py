@@ -1,0 +1,59 @@
+"""Matrix Market. SciPy's reader names no line for a bad weight, and trusts the header's size."""
+
+from collections.abc import Iterator
+
+from osbm.checks import InputError
+from osbm.io.readers.cells import shorten
+from osbm.io.readers.formats.listed import Listing, numbered_vertex
+from osbm.io.readers.matrices import check_square
+from osbm.io.readers.text import lines_of
+from osbm.io.readers.ties import Ties
+from osbm.network import check_size
+
+
+def matrix_market_ties(text: str, remarks: list[str]) -> Ties:
+    """Vertices are named 1 to N, as the file numbers them."""
+    banner = text.lstrip().partition("\n")[0].lower().split()
+    if {"complex", "hermitian", "skew-symmetric"} & set(banner):
+        raise InputError(f"A network needs real weights of 0 or more, not {' '.join(banner[2:])}.")
+    symmetric, dense = "symmetric" in banner, "array" in banner
+    rows = ((n, words) for n, line in lines_of(text) if (words := line.split()))
+    rows = ((n, words) for n, words in rows if words[0][0] != "%")
+    size, expected = _sizes(next(rows, (1, [])), dense, symmetric)
+    listing, found = Listing(), 0
+    places = _column_major(size, symmetric)
+    for number, words in rows:
+        found += 1
+        if len(words) not in ((1,) if dense else (2, 3)):
+            raise InputError(f"Line {number} is not an entry: {shorten(' '.join(words))}.")
+        if not dense:
+            row, column = (numbered_vertex(word, size, number) for word in words[:2])
+            listing.add(row, column, words[2] if len(words) > 2 else "1", number)
+        elif (place := next(places, None)) and words[0] != "0":
+            listing.add(*place, words[0], number)
+    if found != expected:
+        raise InputError(
+            f"The header promises {expected:,} entries, but there are {found:,}. "
+            "The file is damaged or cut short."
+        )
+    names = [str(i + 1) for i in range(size)]
+    return listing.ties(names, "undirected" if symmetric else "directed unless symmetric", remarks)
+
+
+def _sizes(row: tuple[int, list[str]], dense: bool, symmetric: bool) -> tuple[int, int]:
+    """The numbers of vertices and of entries."""
+    number, words = row
+    if len(words) != 3 - dense or not all(word.isdecimal() and len(word) < 99 for word in words):
+        raise InputError(f"Line {number} must give the numbers of rows, columns and entries.")
+    size, n_columns, *n_entries = map(int, words)
+    check_square((size, n_columns))
+    check_size(size, *n_entries)
+    if dense:
+        return size, size * (size + 1) // 2 if symmetric else size * size
+    return size, n_entries[0]
+
+
+def _column_major(size: int, symmetric: bool) -> Iterator[tuple[int, int]]:
+    for column in range(size):
+        for row in range(column if symmetric else 0, size):
+            yield row, column

@@ -1,0 +1,1 @@
+"""Saved results. These modules import the engines, and not the reverse."""

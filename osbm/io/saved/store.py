@@ -1,0 +1,136 @@
+"""Saved results: groups of arrays in one netCDF-4 file, with a format version.
+
+The root's attributes are `osbm_format`, `osbm_kind`, `osbm_groups` and `osbm_versions`. What
+netCDF has no type for (tuples, None, Boolean attributes, text beyond ASCII) is kept as JSON.
+"""
+
+import io
+import json
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from osbm.checks import InputError, PathLike
+from osbm.io.output import FileError, write_atomic
+from osbm.io.saved.values import from_json, to_json
+from osbm.versions import versions
+
+FORMAT_VERSION = 1
+
+_JSON_ATTRIBUTES = "osbm_attributes"
+_JSON_VALUES = "osbm_json"
+_COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": True}
+
+
+def save_groups(path: PathLike, kind: str, groups: Mapping[str, xr.Dataset]) -> None:
+    """Write datasets under keys such as "fits/3/spec". A failure leaves `path` as it was."""
+    # HDF5 can crash on a full disk, so it writes to memory and never sees the disk.
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w") as file:
+        file.attrs["osbm_format"] = FORMAT_VERSION
+        file.attrs["osbm_kind"] = kind
+        file.attrs["osbm_groups"] = json.dumps(list(groups))
+        file.attrs["osbm_versions"] = json.dumps(versions())
+        for key in sorted(groups):
+            dataset = _packed(groups[key])
+            encoding = {
+                name: _COMPRESSION
+                for name, variable in dataset.variables.items()
+                if variable.dtype.kind in "biuf" and variable.size > 1
+            }
+            store = xr.backends.H5NetCDFStore(file, group=key, mode="a")
+            dataset.dump_to_store(store, encoding=encoding)
+    write_atomic(path, image.getbuffer())
+
+
+def load_groups(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
+    """The kind of result and its datasets, in memory."""
+    try:
+        stream = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from error
+    with stream:
+        if not b"\x89HDF".startswith(stream.read(4)):
+            raise InputError(f"{path} is not a result saved by osbm: it is not a netCDF-4 file.")
+        try:
+            with h5netcdf.File(stream, "r") as file:
+                _check_format(path, file.attrs)
+                keys = json.loads(file.attrs["osbm_groups"])
+                return str(file.attrs["osbm_kind"]), {key: _load(file, key) for key in keys}
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+            raise InputError(
+                f"{path} is truncated or damaged. Copy it again, or save the result anew."
+            ) from error
+
+
+def _check_format(path: PathLike, attributes: Mapping[str, Any]) -> None:
+    if "osbm_format" not in attributes:
+        raise InputError(f"{path} is a netCDF or HDF5 file, but not a result saved by osbm.")
+    if int(attributes["osbm_format"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attributes['osbm_format']}, newer than this osbm reads "
+            f"({FORMAT_VERSION}). Upgrade osbm to open it."
+        )
+
+
+def _load(file: h5netcdf.File, key: str) -> xr.Dataset:
+    store = xr.backends.H5NetCDFStore(file, group=key)
+    dataset = xr.open_dataset(store, engine="store", decode_timedelta=False).load()
+    return _rebuilt(dataset, _unpack_variable, _unpack_attributes(dataset.attrs))
+
+
+def _packed(dataset: xr.Dataset) -> xr.Dataset:
+    return _rebuilt(dataset, _pack_variable, _pack_attributes(dataset.attrs))
+
+
+def _rebuilt(dataset: xr.Dataset, convert: Any, attributes: dict[Hashable, Any]) -> xr.Dataset:
+    data = {name: convert(dataset.variables[name]) for name in dataset.data_vars}
+    coords = {name: convert(dataset.variables[name]) for name in dataset.coords}
+    return xr.Dataset(data, coords, attributes)
+
+
+def _is_plain_text(value: Any) -> bool:
+    """Whether netCDF gives this back as it is. xarray fails to decode some text beyond ASCII."""
+    return isinstance(value, str) and value != "" and value.isascii() and value.isprintable()
+
+
+def _each(convert: Any, values: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(convert, values.flat), object, values.size).reshape(values.shape)
+
+
+def _pack_variable(variable: xr.Variable) -> xr.Variable:
+    values, attributes = variable.to_numpy(), _pack_attributes(variable.attrs)
+    if values.dtype.kind in "OU" and not all(map(_is_plain_text, values.flat)):
+        values = _each(to_json, values)
+        attributes[_JSON_VALUES] = 1
+    if values.dtype.kind == "O" and values.size == 0:
+        values = values.astype(str)
+    return xr.Variable(variable.dims, values, attributes)
+
+
+def _unpack_variable(variable: xr.Variable) -> xr.Variable:
+    values, attributes = variable.to_numpy(), _unpack_attributes(variable.attrs)
+    if attributes.pop(_JSON_VALUES, None):
+        values = _each(from_json, values)
+    return xr.Variable(variable.dims, values, attributes)
+
+
+def _pack_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    native: dict[Hashable, Any] = {}
+    other: dict[Hashable, Any] = {}
+    for name, value in attributes.items():
+        is_number = isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
+        (native if is_number or _is_plain_text(value) else other)[name] = value
+    return native | ({_JSON_ATTRIBUTES: to_json(other)} if other else {})
+
+
+def _unpack_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in attributes.items()}
+    other = from_json(plain.pop(_JSON_ATTRIBUTES)) if _JSON_ATTRIBUTES in plain else {}
+    return plain | other

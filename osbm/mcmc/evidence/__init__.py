@@ -1,0 +1,1 @@
+"""Estimates of log p(X | Q)."""

@@ -1,0 +1,123 @@
+"""The factors of the ordinate p(Z* | X), and the reduced runs that they are estimated from."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from osbm.arrays import Floats, Ints
+from osbm.mcmc.chains import advance, restart, stretch_length
+from osbm.mcmc.draws import Draws
+from osbm.mcmc.evidence.anchors import matches, needed_flips, relabel
+from osbm.mcmc.evidence.regression import prior_of_weights
+from osbm.mcmc.kernels.memberships import log_transitions
+from osbm.mcmc.kernels.target import Problem
+from osbm.model import Specification, complement_matrix
+
+BLOCK_EFFICIENCY = 0.25
+"""A block grows while the effective share of its weights stays above this."""
+BURN_IN = 20
+
+
+class Factor(NamedTuple):
+    """One factor of the ordinate."""
+
+    log_weights: Floats
+    """chain × draw: values whose mean is the factor."""
+    n_fixed: int
+    """The vertices that are fixed once it is taken."""
+
+
+@dataclass(frozen=True)
+class Ordinate:
+    """What the reduced runs of one estimate share."""
+
+    problem: Problem
+    spec: Specification
+    target: Ints
+    anchors: list[int]
+    step_size: float
+    rng: np.random.Generator
+
+    def next_block(self, draws: Draws, n_fixed: int) -> Factor:
+        """The probability that a scan gives the next vertices their rows of Z*."""
+        found = matches(self.spec, draws.Z, self.target, self.anchors)
+        Z = draws.Z[found]
+        targets = relabel(self.spec, Z, self.target, self.anchors)
+        steps = _transitions(self._holding(n_fixed), Z, draws.W[found], targets)
+        # Column k is the weight of a block of k vertices.
+        by_size = np.pad(steps[:, n_fixed:], ((0, 0), (1, 0))).cumsum(axis=1)
+        efficiency = 1 / (softmax(by_size, axis=0) ** 2).sum(axis=0) / len(Z)
+        size = int(np.append(efficiency[2:] < BLOCK_EFFICIENCY, True).argmax()) + 1
+        size = min(size, by_size.shape[1] - 1)
+        log_weights = np.full(found.shape, -np.inf)
+        log_weights[found] = by_size[:, size]
+        return Factor(log_weights, n_fixed + size)
+
+    def reduced_run(self, draws: Draws, factor: Factor, n_scans: int) -> Draws:
+        """Each chain goes on from one of its draws, picked by weight, with the block fixed."""
+        states, fixed = [], self.problem.order[: factor.n_fixed]
+        for chain in range(len(factor.log_weights)):
+            Z, W, *_ = draws.at(_pick(factor.log_weights, chain, self.rng))
+            start = Z.copy()
+            start[fixed] = relabel(self.spec, Z[None], self.target, self.anchors)[0, fixed]
+            states.append(restart(self.spec, start, W, self.step_size, self.rng))
+        return advance(self._holding(factor.n_fixed), self.spec, states, n_scans).draws
+
+    def orientation(self, draws: Draws) -> Factor:
+        """With every vertex fixed: the probability that a Gibbs scan of the complements, one
+        class after the other, ends at the orientation of Z*."""
+        spec, n_vertices, prior = self.spec, len(self.target), prior_of_weights(self.spec)
+        Z, W = np.concatenate(draws.Z), np.concatenate(draws.W)
+        needed, sizes = needed_flips(spec, Z, self.target, self.anchors), Z.sum(axis=1)
+        total = np.zeros(len(Z))
+        for q in np.flatnonzero(spec.complementable):
+            T = complement_matrix(np.arange(spec.n_classes) == q)
+            turned, size = T.T @ W @ T, sizes[:, q, None]
+            kept, flipped = (
+                prior.log_density(spec.to_theta(weights))
+                + spec.log_prior_memberships(members, n_vertices)
+                for weights, members in ((W, size), (turned, n_vertices - size))
+            )
+            total += np.where(needed[:, q], flipped, kept) - np.logaddexp(kept, flipped)
+            W = np.where(needed[:, q, None, None], turned, W)
+        return Factor(total.reshape(draws.beta.shape), n_vertices)
+
+    def weights_given_target(self, start: Floats, n_chains: int, n_scans: int) -> Floats:
+        """Draws of θ given Z = Z*, as it is labelled."""
+        still = self._holding(len(self.target))
+        still = still._replace(complementable=np.zeros_like(still.complementable))
+        W = self.spec.to_matrix(start)
+        states = [
+            restart(self.spec, self.target, W, self.step_size, self.rng) for _ in range(n_chains)
+        ]
+        run = advance(still, self.spec, states, n_scans, discard=BURN_IN).draws
+        return self.spec.to_theta(run.W)
+
+    def _holding(self, n_fixed: int) -> Problem:
+        return self.problem._replace(n_fixed=np.int64(n_fixed))
+
+
+def _pick(log_weights: Floats, chain: int, rng: np.random.Generator) -> tuple[int, int]:
+    """A draw of this chain by weight; of the heaviest chain, if this one never met the anchors."""
+    if not np.isfinite(log_weights[chain]).any():
+        chain = int(logsumexp(log_weights, axis=1).argmax())
+    return chain, rng.choice(log_weights.shape[1], p=softmax(log_weights[chain]))
+
+
+@jax.jit
+def _some_transitions(problem: Problem, Z: Any, W: Any, targets: Any) -> Any:
+    arrays = (Z.astype(float), W, targets.astype(float))
+    return jax.lax.map(lambda draw: log_transitions(problem, *draw), arrays)
+
+
+def _transitions(problem: Problem, Z: Ints, W: Floats, targets: Ints) -> Floats:
+    """`log_transitions` of each draw, in batches of one size, so that one program serves."""
+    length, parts = stretch_length(problem), []
+    with jax.enable_x64(True):
+        for first in range(0, len(Z), length):
+            batch = np.arange(first, first + length) % len(Z)
+            parts.append(np.asarray(_some_transitions(problem, Z[batch], W[batch], targets[batch])))
+    return np.concatenate(parts)[: len(Z)]

@@ -1,0 +1,1 @@
+"""Markov kernels in JAX, one move a file, for `numpyro.infer.MCMC`."""

@@ -1,0 +1,140 @@
+"""Gibbs updates of each vertex's memberships given W, with α integrated out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from osbm.mcmc.kernels.counts import all_patterns, by_pattern, pattern_codes, softplus
+from osbm.mcmc.kernels.target import Problem
+from osbm.model import logits, with_constant
+
+MAX_WHOLE_PATTERN = 7
+"""Up to this Q a vertex draws its whole pattern at once; above it, `BLOCK_BITS` bits at a time."""
+BLOCK_BITS = 3
+
+
+class _Scan(NamedTuple):
+    Z: Array
+    """Z̃ᵀ, (Q+1)×N, in the precision of the links."""
+    sizes: Array
+    """Q: the members of each class."""
+    totals: Array
+    """2^Q: for each pattern, Σⱼ log(1 + eᵃ) over all vertices. Empty where no table is kept."""
+    log_probability: Array
+    """N: for each position in the order, that of the choices made there."""
+
+
+def blocks_of_classes(n_classes: int, shift: Array | int) -> Array:
+    """blocks × bits × Q: which class each bit of each block stands for. Blocks cover all."""
+    bits = n_classes if n_classes <= MAX_WHOLE_PATTERN else BLOCK_BITS
+    n_blocks = -(-n_classes // bits)
+    if n_blocks == 1:
+        return jnp.eye(n_classes)[None]
+    classes = (jnp.arange(n_blocks * bits).reshape(bits, n_blocks).T + shift) % n_classes
+    return jax.nn.one_hot(classes, n_classes)
+
+
+def choose(log_weights: Array, uniform: Array) -> Array:
+    """An index drawn in proportion to exp(`log_weights`), by inversion."""
+    weights = jnp.exp(log_weights - log_weights.max())
+    # Running sums within rows of 8, then across them: XLA's cumsum is slow on short vectors.
+    rows = weights.reshape(-1, 8 if len(weights) % 8 == 0 else len(weights))
+    cumulative = (np.tri(rows.shape[1]) * rows[:, None]).sum(axis=2)
+    if len(rows) > 1:
+        cumulative += (np.tri(len(rows), k=-1) * cumulative[:, -1]).sum(axis=1)[:, None]
+    return (cumulative.ravel()[:-1] <= uniform * cumulative[-1, -1]).sum()
+
+
+def draw_memberships(
+    problem: Problem, Z: Array, W: Array, uniforms: Array, shift: Array
+) -> tuple[Array, Array]:
+    """One scan of the free vertices, and −log of its probability. `uniforms` is N × blocks."""
+
+    def pick(log_weights: Array, _: Array, vertex: Array, block: Array) -> Array:
+        return choose(log_weights, uniforms[vertex, block])
+
+    end = _scan(problem, Z, W, blocks_of_classes(problem.n_classes, shift), pick)
+    return end.Z[:-1].T.astype(float), -end.log_probability.sum()
+
+
+def log_transitions(problem: Problem, Z: Array, W: Array, target: Array) -> Array:
+    """N: the log probability that a scan from Z gives each vertex in turn its row of `target`."""
+    blocks = blocks_of_classes(problem.n_classes, 0)
+
+    def pick(_: Array, candidates: Array, vertex: Array, __: Array) -> Array:
+        return jnp.abs(candidates - target[vertex]).sum(axis=1).argmin()
+
+    return _scan(problem, Z, W, blocks, pick).log_probability
+
+
+def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..., Array]) -> _Scan:
+    """Visit each block of each free vertex, and set it to the candidate that `pick` names."""
+    n_blocks, n_bits, n_classes = blocks.shape
+    settings = all_patterns(n_bits)
+    tabulated = by_pattern(problem)
+    patterns = jnp.asarray(all_patterns(n_classes) if tabulated else np.zeros((0, n_classes)))
+    table = softplus(logits(patterns, W, patterns))
+    both = table + table.T
+
+    def share(row: Array) -> Array:
+        """What one vertex with this row adds to the totals."""
+        return both[pattern_codes(row)] if tabulated else jnp.zeros(0)
+
+    def cost(candidates: Array, vertex: Array, Z: Array, totals: Array) -> Array:
+        """Σⱼ log(1 + eᵃ) over the vertex's pairs, for each candidate."""
+        if not tabulated:
+            return _cost_by_vertex(problem, W, candidates, vertex, Z)
+        if problem.observed is not None:
+            seen = problem.observed[vertex].T
+            out, into = jax.ops.segment_sum(seen, pattern_codes(Z[:-1].T), len(table)).T
+            totals = (table * out + table.T * into).sum(axis=1)
+        return totals if n_blocks == 1 else totals[pattern_codes(candidates)]
+
+    def visit(step: Array, scan: _Scan) -> _Scan:
+        position, block = (step, 0) if n_blocks == 1 else divmod(step, n_blocks)
+        vertex = problem.order[position]
+        old = scan.Z[:-1, vertex].astype(float)
+        candidates = jnp.asarray(settings)
+        if n_blocks > 1:
+            candidates = old * (1 - blocks[block].sum(axis=0)) + settings @ blocks[block]
+        others = scan.sizes - old
+        totals = scan.totals - share(old)
+
+        out, into = ((scan.Z @ problem.links[vertex, side]).astype(float) for side in (0, 1))
+        pull = problem.weight * (W * out + W.T * into).sum(axis=1)[:-1]
+        odds = (problem.eta + others) / (problem.zeta + problem.n_vertices - 1 - others)
+        log_weights = (candidates * (pull + jnp.log(odds))).sum(axis=1)
+        log_weights -= problem.weight * cost(candidates, vertex, scan.Z, totals)
+
+        chosen = pick(log_weights, candidates, vertex, block)
+        new = candidates[chosen]
+        return _Scan(
+            lax.dynamic_update_slice(
+                scan.Z, new[:, None].astype(scan.Z.dtype), (0 * vertex, vertex)
+            ),
+            others + new,
+            totals + share(new),
+            scan.log_probability.at[position].add(jax.nn.log_softmax(log_weights)[chosen]),
+        )
+
+    start = _Scan(
+        with_constant(Z).T.astype(problem.links.dtype),
+        Z.sum(axis=0),
+        both @ (pattern_codes(Z)[:, None] == jnp.arange(len(both))).sum(axis=0),
+        jnp.zeros(len(Z)),
+    )
+    return lax.fori_loop(problem.n_fixed * n_blocks, len(Z) * n_blocks, visit, start)
+
+
+def _cost_by_vertex(
+    problem: Problem, W: Array, candidates: Array, vertex: Array, Z: Array
+) -> Array:
+    """The same sum term by term, for when there are more patterns than vertices."""
+    terms = softplus(with_constant(candidates) @ jnp.stack([W, W.T]) @ Z.astype(float))
+    if problem.observed is None:
+        return (terms * (jnp.arange(problem.n_vertices) != vertex)).sum(axis=(0, 2))
+    return (terms * problem.observed[vertex][:, None]).sum(axis=(0, 2))

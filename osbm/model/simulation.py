@@ -1,0 +1,78 @@
+"""Networks drawn from the model."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from osbm.arrays import Floats, Ints
+from osbm.checks import InputError, resolve_seed, whole_number
+from osbm.model.likelihood import logits
+from osbm.model.specification import Specification, finite_array
+from osbm.network import Network, check_size
+
+
+class Simulation(NamedTuple):
+    """A simulated network and its truth."""
+
+    network: Network
+    memberships: Ints
+    """Z, N×Q."""
+
+
+def simulate(
+    n_vertices: int,
+    alpha: ArrayLike,
+    W: ArrayLike,
+    *,
+    directed: bool | None = True,
+    seed: int | None = None,
+) -> Simulation:
+    """Draw memberships with class probabilities `alpha`, then a network with logits from `W`.
+
+    `W` is (Q+1)×(Q+1), and must be symmetric if `directed` is False.
+    """
+    n_vertices = whole_number("n_vertices", n_vertices)
+    check_size(n_vertices)
+    proportions = np.atleast_1d(finite_array("alpha", alpha))
+    if proportions.ndim != 1 or ((proportions < 0) | (proportions > 1)).any():
+        raise InputError("alpha must be a list of probabilities between 0 and 1, one a class.")
+    spec = Specification(len(proportions), directed is None or bool(directed))
+    matrix = spec.check_matrix("W", W)
+    rng = np.random.default_rng(resolve_seed(seed))
+    Z = (rng.random((n_vertices, spec.n_classes)) < proportions).astype(np.int64)
+    edges = draw_edges(Z, matrix, spec.directed, rng)
+    return Simulation(Network.from_pairs(range(n_vertices), edges, directed=spec.directed), Z)
+
+
+def draw_edges(Z: Ints, W: Floats, directed: bool, rng: np.random.Generator) -> Ints:
+    """X | Z, W as rows (sender, receiver), some repeated, without visiting every pair.
+
+    A pair that is hit Poisson(log(1 + eᵃ)) times is hit at least once with probability g(a).
+    Hits are drawn for whole blocks of equal memberships, and spread uniformly within them.
+    """
+    patterns, group, sizes = np.unique(Z, axis=0, return_inverse=True, return_counts=True)
+    patterns = patterns.astype(float)
+    vertices, first = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
+    blocks, total = [], 0
+    step = max(1, 2**20 // len(patterns))
+    for start in range(0, len(patterns), step):
+        rows = slice(start, start + step)
+        # Beyond a logit of 37, g(a) is 1 in floating point.
+        rate = np.logaddexp(0, np.minimum(logits(patterns[rows], W, patterns), 37))
+        hits = rng.poisson(rate * np.outer(sizes[rows], sizes))
+        total += int(hits.sum())
+        check_size(len(Z), total)
+        ends = np.repeat(np.argwhere(hits) + np.array([start, 0]), hits[hits > 0], axis=0)
+        i, j = vertices[first[ends] + rng.integers(sizes[ends])].T
+        blocks.append(np.column_stack([i, j])[i != j if directed else i < j])
+    return np.concatenate(blocks)
+
+
+def community_matrix(n_classes: int, within: float, epsilon: float, baseline: float) -> Floats:
+    """The W of the paper's experiments: λ = `within`, −ε between classes, U = V = ε, W*."""
+    W = np.full((n_classes + 1, n_classes + 1), -float(epsilon))
+    np.fill_diagonal(W, within)
+    W[-1, :] = W[:, -1] = epsilon
+    W[-1, -1] = baseline
+    return W
