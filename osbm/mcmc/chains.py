@@ -69,7 +69,7 @@ def advance(
 ) -> Run:
     """Run each chain for `discard` scans, then keep `n_draws`. `tick` is told of scans done."""
     shape, length = (len(states), n_draws), stretch_length(problem)
-    Q = spec.n_classes
+    Q = spec.n_columns
     kept: dict[str, Any] = {
         "Z": np.empty((*shape, problem.n_vertices, Q), dtype=np.int8),
         "theta": np.empty((*shape, (Q + 1) ** 2)),

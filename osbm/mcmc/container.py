@@ -1,6 +1,6 @@
 """Draws with named dimensions, in ArviZ's container."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,21 @@ from osbm.arrays import Floats
 from osbm.mcmc.arviz_compat import from_datasets
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.limits import check_pair_values
-from osbm.model import logits
+from osbm.model import Specification, logits
 from osbm.network import Network
 
 
 def to_container(
     network: Network,
+    spec: Specification,
     draws: Draws,
-    class_stats: Mapping[str, Any],
+    draw_stats: Mapping[str, Any],
     attrs: Mapping[str, Any],
-    log_likelihood: bool,
+    groups_wanted: Collection[str] = (),
 ) -> Any:
-    """The groups posterior and sample_stats; with `log_likelihood`, also those of `arviz.loo`.
+    """The groups posterior and sample_stats, and the further groups that are wanted.
 
-    `class_stats` are further (chain, draw, class) arrays for sample_stats.
+    `draw_stats` are further (chain, draw) or (chain, draw, class) arrays for sample_stats.
     """
     n_chains, n_draws, _, n_classes = draws.Z.shape
     run = {"chain": np.arange(n_chains), "draw": np.arange(n_draws)}
@@ -35,14 +36,14 @@ def to_container(
         "beta": (tuple(run), draws.beta),
         "Z": ((*run, "vertex", "class"), draws.Z),
     }
-    stats = {name: ((*run, "class"), values) for name, values in class_stats.items()}
+    stats = {name: ((*run, "class")[: values.ndim], values) for name, values in draw_stats.items()}
     stats["total_log_likelihood"] = (tuple(run), draws.log_likelihood)
     coords = {**run, **classes, **sides, "vertex": _vertex_labels(network)}
     groups = {
         "posterior": xr.Dataset(posterior, coords, attrs),
         "sample_stats": xr.Dataset(stats, run | classes, attrs),
     }
-    if log_likelihood:
+    if "log_likelihood" in groups_wanted:
         check_pair_values(network, n_chains, n_draws)
         observed = network.observed()
         edges = network.adjacency.toarray()[observed]

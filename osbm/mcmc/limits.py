@@ -20,7 +20,7 @@ def check_limits(
     network: Network, spec: Specification, chains: int = 4, draws: int = 1000, warmup: int = 500
 ) -> None:
     """Refuse a run that is past a limit, before anything is allocated for it."""
-    N, Q = network.n_vertices, spec.n_classes
+    N, Q = network.n_vertices, spec.n_columns
     chains = whole_number("chains", chains)
     draws = whole_number("draws", draws, MIN_DRAWS)
     warmup = whole_number("warmup", warmup, 0)

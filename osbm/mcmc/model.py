@@ -27,7 +27,7 @@ def overlapping_sbm(
     beta = numpyro.sample("beta", dist.Gamma(prior.a, prior.b))
     theta = numpyro.sample("theta", dist.Normal(spec.prior_mean, beta**-0.5).to_event(1))
     W = numpyro.deterministic("W", spec.to_matrix(theta))
-    with numpyro.plate("classes", spec.n_classes):
+    with numpyro.plate("classes", spec.n_columns):
         alpha = numpyro.sample("alpha", dist.Beta(prior.eta, prior.zeta))
         with numpyro.plate("vertices", n_vertices):
             Z = jnp.asarray(numpyro.sample("Z", dist.Bernoulli(alpha)), dtype=float)

@@ -5,6 +5,9 @@
 
 Z̃ᵢ is Zᵢ with a 1 appended. W is (Q+1)×(Q+1): row = sender, column = receiver, last index = the
 constant. vec stacks rows. Loops and missing pairs are left out; an undirected pair counts once.
+
+K degree classes are K further columns of Z, after the Q ordinary ones, whose only free weights are
+U and V. The engines treat all Q + K columns alike, and their docstrings call that number Q.
 """
 
 from dataclasses import dataclass, field
@@ -70,11 +73,15 @@ class Specification:
     structure: Any = "full"
     """A `Structure`. A mask is kept as nested tuples, so that specifications can be hashed."""
     prior: Prior = field(default_factory=Prior)
+    degree_classes: int = 0
+    """K: further classes that only raise or lower how much their members send and receive."""
 
     def __post_init__(self) -> None:
         n_classes = whole_number("The number of classes (n_classes)", self.n_classes)
-        refuse_above("The number of classes", n_classes, MAX_CLASSES, "Ask for fewer classes.")
+        degree_classes = whole_number("degree_classes", self.degree_classes, minimum=0)
         object.__setattr__(self, "n_classes", n_classes)
+        object.__setattr__(self, "degree_classes", degree_classes)
+        refuse_above("The number of classes", self.n_columns, MAX_CLASSES, "Ask for fewer classes.")
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be an osbm.Prior, not {self.prior!r}.")
         if isinstance(self.structure, str):
@@ -88,6 +95,7 @@ class Specification:
             self.check_matrix("The prior's mean", self.prior.mean)
 
     def check_matrix(self, name: str, value: ArrayLike) -> Floats:
+        """`value` as a matrix over the ordinary classes and the constant."""
         matrix, size = finite_array(name, value), self.n_classes + 1
         if matrix.shape != (size, size):
             raise InputError(
@@ -99,18 +107,32 @@ class Specification:
         return matrix
 
     @property
+    def n_columns(self) -> int:
+        """The columns of Z: the ordinary classes, then the degree classes."""
+        return self.n_classes + self.degree_classes
+
+    def _with_degree_classes(self, matrix: Floats | Bools) -> Any:
+        """A matrix over the ordinary classes and the constant, with zeros for the others."""
+        places = [self.n_classes] * self.degree_classes
+        return np.insert(np.insert(matrix, places, 0, axis=0), places, 0, axis=1)
+
+    @property
     def structure_name(self) -> str:
         return self.structure if isinstance(self.structure, str) else "mask"
 
     @cached_property
     def mask(self) -> Bools:
         """(Q+1)×(Q+1): the entries of W that are free. The others are 0."""
-        if not isinstance(self.structure, str):
-            return np.array(self.structure)
         mask = np.eye(self.n_classes + 1, dtype=bool)
-        if self.structure == "interactions":
+        if not isinstance(self.structure, str):
+            mask = np.array(self.structure)
+        elif self.structure == "interactions":
             mask[:-1, :-1] = True
-        return np.ones_like(mask) if self.structure == "full" else mask
+        elif self.structure == "full":
+            mask[:] = True
+        mask = self._with_degree_classes(mask)
+        mask[self.n_classes : -1, -1] = mask[-1, self.n_classes : -1] = True
+        return mask
 
     @cached_property
     def entries(self) -> tuple[Ints, Ints]:
@@ -138,7 +160,9 @@ class Specification:
     @cached_property
     def prior_mean(self) -> Floats:
         """θ₀."""
-        return self.to_theta(np.broadcast_to(self.prior.mean, self.mask.shape))
+        if np.ndim(self.prior.mean):
+            return self.to_theta(self._with_degree_classes(np.array(self.prior.mean)))
+        return np.full(self.n_parameters, self.prior.mean)
 
     @property
     def pair_weight(self) -> float:
@@ -156,7 +180,7 @@ class Specification:
     @cached_property
     def parameter_names(self) -> list[str]:
         """The elements of θ in the paper's words, classes counted from 0: W[0,1], U[2], W*."""
-        last = self.n_classes
+        last = self.n_columns
 
         def name(row: int, column: int) -> str:
             if row == last:
@@ -168,7 +192,7 @@ class Specification:
     @property
     def all_parameter_names(self) -> list[str]:
         """θ, then α, then β."""
-        return [*self.parameter_names, *(f"alpha[{q}]" for q in range(self.n_classes)), "beta"]
+        return [*self.parameter_names, *(f"alpha[{q}]" for q in range(self.n_columns)), "beta"]
 
     @cached_property
     def complementable(self) -> Bools:
@@ -181,10 +205,10 @@ class Specification:
     def class_kinds(self) -> Ints:
         """A label for each class. Swapping two of one kind changes neither mask nor prior."""
         layout = np.stack([self.mask, self.to_matrix(self.prior_mean)])
-        kinds = np.arange(self.n_classes)
-        for q in range(self.n_classes):
-            for other in np.unique(kinds[:q]):
-                order = np.arange(self.n_classes + 1)
+        kinds = np.arange(self.n_columns)
+        for q in range(self.n_columns):
+            for other in np.unique(kinds[self.n_classes if q >= self.n_classes else 0 : q]):
+                order = np.arange(self.n_columns + 1)
                 order[[q, other]] = other, q
                 if np.array_equal(layout[:, order][:, :, order], layout):
                     kinds[q] = other

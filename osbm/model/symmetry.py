@@ -74,7 +74,7 @@ def match_classes(spec: Specification, Z: Any, reference: Any) -> Matching:
     gains = np.where(same_kind, np.where(flipped, -agreement, agreement), -np.inf)
     order = np.array([linear_sum_assignment(gain, maximize=True)[1] for gain in gains])
     complemented = np.take_along_axis(flipped, order[..., None], axis=-1)
-    shape = (*np.shape(Z)[:-2], spec.n_classes)
+    shape = (*np.shape(Z)[:-2], spec.n_columns)
     return Matching(order.reshape(shape), complemented.reshape(shape))
 
 
@@ -90,7 +90,7 @@ def match_consensus(spec: Specification, Z: Ints, start: Ints) -> Matching:
     for _ in range(CONSENSUS_ROUNDS):
         mean = match_classes(spec, draws, mean).memberships(draws).mean(axis=0)
     mean = np.abs(mean - (spec.complementable & (mean.mean(axis=0) > 0.5)))
-    order = np.empty(spec.n_classes, dtype=int)
+    order = np.empty(spec.n_columns, dtype=int)
     places = np.argsort(spec.class_kinds, kind="stable")
     order[places] = np.lexsort((-mean.sum(axis=0), spec.class_kinds))
     return match_classes(spec, Z, mean[:, order])

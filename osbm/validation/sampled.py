@@ -80,7 +80,8 @@ class Posterior:
             "problems": " ".join(self.diagnostics.problems),
         }
         draws = self.aligned if align else self.raw
-        return to_container(self.network, draws, stats if align else {}, attrs, log_likelihood)
+        wanted = ["log_likelihood"] * log_likelihood
+        return to_container(self.network, self.spec, draws, stats if align else {}, attrs, wanted)
 
     def evidence(self, il_osbm: float | None = None, progress: bool = False) -> Evidence:
         """log p(X | Q) by Chib's identity: the sum of the masses of the modes that were found."""

@@ -21,7 +21,7 @@ class Algebra:
     """The index tables of one specification."""
 
     def __init__(self, spec: Specification) -> None:
-        size = spec.n_classes + 1
+        size = spec.n_columns + 1
         first, second = (np.append(side, size - 1) for side in np.triu_indices(size, 1))
         self._first, self._second = first, second
         self.slot = np.empty((size, size), dtype=np.int64)

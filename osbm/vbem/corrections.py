@@ -127,7 +127,7 @@ def _score_moments(
     network: Network, spec: Specification, anchor: Anchor, flips: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and covariance of the change in ∇log p(X | Z, θ) as vertices flip a membership."""
-    size, n_classes = spec.n_parameters, spec.n_classes
+    size, n_classes = spec.n_parameters, spec.n_columns
     mean, covariance = np.zeros(size), np.zeros((size, size))
     sides = [(network.adjacency, network.missing)]
     if network.directed:
@@ -157,7 +157,7 @@ def _scores(
     """
     counts, W = anchor.counts, spec.to_matrix(anchor.mode.theta)
     distinct, which = np.unique(codes, return_inverse=True)
-    own, everyone = decode_with_constant(distinct, spec.n_classes), counts.rows[counts.group]
+    own, everyone = decode_with_constant(distinct, spec.n_columns), counts.rows[counts.group]
     total = np.zeros((len(vertices), len(W), len(W)))
     for receiving, matrices in enumerate(sides):
         p = special.expit(own @ (W.T if receiving else W) @ counts.rows.T)

@@ -41,17 +41,17 @@ def sweep(
     """Let each vertex flip one or two memberships: the best at temperature 0, else at random."""
     W, n_vertices = spec.to_matrix(theta), len(counts.group)
     used = len(counts.patterns)
-    room = min(used + n_vertices, MAX_PATTERNS, 1 << spec.n_classes)
+    room = min(used + n_vertices, MAX_PATTERNS, 1 << spec.n_columns)
     patterns, sizes = np.zeros(room, dtype=np.int64), np.zeros(room)
-    patterns[:used], sizes[:used] = counts.patterns | (1 << spec.n_classes), counts.sizes
-    group, gains = counts.group.copy(), np.empty((n_vertices, spec.n_classes))
+    patterns[:used], sizes[:used] = counts.patterns | (1 << spec.n_columns), counts.sizes
+    group, gains = counts.group.copy(), np.empty((n_vertices, spec.n_columns))
     by_side = np.array([W, W.T][: graph.sides])
     effects = np.zeros((graph.sides, len(W), room))
     effects[:, :, :used] = by_side @ counts.rows.T
     members, prior = counts.sizes @ counts.rows, spec.prior
     state = (group, patterns, sizes, used, effects, members)
     n_moved = _sweep(*state, gains, graph, by_side, prior.eta, prior.zeta, temperature, uniforms)
-    return Sweep(patterns[group] ^ (1 << spec.n_classes), n_moved, gains)
+    return Sweep(patterns[group] ^ (1 << spec.n_columns), n_moved, gains)
 
 
 @njit(cache=True, fastmath=True)

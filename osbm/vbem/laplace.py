@@ -59,7 +59,7 @@ class Mode(NamedTuple):
 def count(graph: Graph, spec: Specification, codes: Ints) -> Counts:
     algebra = algebra_of(spec)
     patterns, group, sizes = group_by_pattern(codes)
-    rows = decode_with_constant(patterns, spec.n_classes)
+    rows = decode_with_constant(patterns, spec.n_columns)
     linear = algebra.parameter_vector(rows.T @ count_between(graph.edges, group, len(rows)) @ rows)
     pairs = observed_between(graph, group, sizes)
     return Counts(patterns, group, sizes, rows, algebra.features(rows), pairs, linear)

@@ -42,7 +42,7 @@ def check_enumerable(network: Network, spec: Specification) -> None:
     if count_terms(spec, network.n_vertices) > MAX_TERMS:
         largest = max(n for n in range(64) if count_terms(spec, n) <= MAX_TERMS)
         raise InputError(
-            f'method="exact" sums over every Z, which for Q = {spec.n_classes} it can do up to '
+            f'method="exact" sums over every Z, which for Q = {spec.n_columns} it can do up to '
             f'{largest} vertices, not {network.n_vertices:,}. Use method="chib".'
         )
 
@@ -94,6 +94,6 @@ def _memberships(spec: Specification, n_vertices: int) -> Iterator[Ints]:
     sizes = np.unique(spec.class_kinds, return_counts=True)[1]
     choices = (combinations_with_replacement(range(2**n_vertices), size) for size in sizes)
     for columns in product(*choices):
-        codes = np.empty(spec.n_classes, dtype=int)
+        codes = np.empty(spec.n_columns, dtype=int)
         codes[places] = np.concatenate(columns)
         yield codes >> np.arange(n_vertices)[:, None] & 1

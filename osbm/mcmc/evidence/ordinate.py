@@ -74,7 +74,7 @@ class Ordinate:
         needed, sizes = needed_flips(spec, Z, self.target, self.anchors), Z.sum(axis=1)
         total = np.zeros(len(Z))
         for q in np.flatnonzero(spec.complementable):
-            T = complement_matrix(np.arange(spec.n_classes) == q)
+            T = complement_matrix(np.arange(spec.n_columns) == q)
             turned, size = T.T @ W @ T, sizes[:, q, None]
             kept, flipped = (
                 prior.log_density(spec.to_theta(weights))

@@ -120,7 +120,7 @@ class Terms(NamedTuple):
     observed: Floats
 
     def given(self, spec: Specification, Z: Ints) -> Regression:
-        codes = Z @ (1 << np.arange(spec.n_classes))
+        codes = Z @ (1 << np.arange(spec.n_columns))
         _, first, group = np.unique(codes, return_index=True, return_inverse=True)
         member = np.eye(len(first))[group]
         edges, pairs = (member.T @ matrix @ member for matrix in self)

@@ -76,8 +76,8 @@ def _from_prior(
     network: Network, spec: Specification, count: int, rng: np.random.Generator
 ) -> tuple[Ints, Floats, Floats]:
     """Draws of Z and W, and their log-likelihoods."""
-    alpha = rng.beta(spec.prior.eta, spec.prior.zeta, (count, 1, spec.n_classes))
-    Z = (rng.random((count, network.n_vertices, spec.n_classes)) < alpha).astype(np.int8)
+    alpha = rng.beta(spec.prior.eta, spec.prior.zeta, (count, 1, spec.n_columns))
+    Z = (rng.random((count, network.n_vertices, spec.n_columns)) < alpha).astype(np.int8)
     thetas, terms = prior_of_weights(spec).draw(count, rng), terms_of(network)
     likelihood = [terms.given(spec, Z[k]).log_likelihood(thetas[k, None]) for k in range(count)]
     return Z, spec.to_matrix(thetas), np.concatenate(likelihood)

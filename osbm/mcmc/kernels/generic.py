@@ -27,7 +27,7 @@ def stock_kernel(network: Network, spec: Specification) -> DiscreteHMCGibbs:
 
 def stock_start(network: Network, spec: Specification, Z: Ints) -> dict[str, Any]:
     """Z, with θ at its mode. NUTS takes its sites unconstrained: zeros are β = 1 and α = ½."""
-    theta, alpha = terms_of(network).given(spec, Z).laplace.centre, np.zeros(spec.n_classes)
+    theta, alpha = terms_of(network).given(spec, Z).laplace.centre, np.zeros(spec.n_columns)
     return {"Z": Z.astype(np.int64), "theta": theta, "beta": np.float64(0), "alpha": alpha}
 
 
