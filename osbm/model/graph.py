@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from osbm.arrays import Floats, Ints
+from osbm.compiled import compiled
 from osbm.network import Network
 
 
@@ -39,7 +39,7 @@ def graph_of(network: Network) -> Graph:
     return Graph(edges, missing, 2 if network.directed else 1)
 
 
-@njit(cache=True)
+@compiled
 def count_between(links: Links, group: Ints, n_groups: int) -> Floats:
     """The number of links from each group of vertices to each group."""
     counts = np.zeros((n_groups, n_groups))

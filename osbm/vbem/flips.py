@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from osbm.arrays import Floats, Ints
+from osbm.compiled import compiled, vectorised
 from osbm.model import Specification
 from osbm.model.graph import Graph
 from osbm.model.patterns import MAX_PATTERNS
@@ -54,7 +54,7 @@ def sweep(
     return Sweep(patterns[group] ^ (1 << spec.n_columns), n_moved, gains)
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _cost(effects: Floats, side: int, bits: Ints, n_bits: int, h: int) -> float:
     """log(1 + eᵃ) between the pattern with these bits and pattern h."""
     logit = 0.0
@@ -63,7 +63,7 @@ def _cost(effects: Floats, side: int, bits: Ints, n_bits: int, h: int) -> float:
     return softplus_terms(logit)[0]
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _find(patterns: Ints, used: int, code: int) -> int:
     for h in range(used):
         if patterns[h] == code:
@@ -71,7 +71,7 @@ def _find(patterns: Ints, used: int, code: int) -> int:
     return -1
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _sweep(
     group: Ints,
     patterns: Ints,
@@ -182,7 +182,7 @@ def _sweep(
     return n_moves
 
 
-@njit(cache=True)
+@compiled
 def _pair_best_flips(values: Floats, flips: Ints, size: int, n_best: int) -> None:
     first = second = third = 0
     for c in range(1, size):
@@ -197,7 +197,7 @@ def _pair_best_flips(values: Floats, flips: Ints, size: int, n_best: int) -> Non
         flips[size + 1], flips[size + 2] = flips[first] | flips[third], flips[second] | flips[third]
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _choose(values: Floats, temperature: float, uniform: float) -> int:
     """A candidate, with probability proportional to exp(value / temperature)."""
     best = 0

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from osbm.arrays import Floats, Ints
+from osbm.compiled import vectorised
 from osbm.model.graph import Graph, Links, links_of, observed_between
 from osbm.model.patterns import encode, group_by_pattern
 from osbm.network import Network
@@ -41,7 +41,7 @@ def make_groups(network: Network, graph: Graph, label: Ints) -> Groups:
     return Groups(label, members, pairs, links_of(excluded, network.directed))
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def remove_excluded(
     sums: Floats, excluded: Links, label: Ints, left: Floats, right: Floats
 ) -> None:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from osbm.arrays import Floats, Ints
+from osbm.compiled import vectorised
 from osbm.model import Specification
 from osbm.model.graph import Graph, count_between, observed_between
 from osbm.model.patterns import decode_with_constant, group_by_pattern
@@ -76,7 +76,7 @@ def information(spec: Specification, counts: Counts, curvature: Floats, beta: fl
     return matrix
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def logistic_sums(logits: Floats, pairs: Floats) -> tuple[float, Floats, Floats]:
     """Σ n log(1 + eᵃ), and for each block the mean and the variance of its number of edges."""
     total, mean, variance = 0.0, np.empty_like(pairs), np.empty_like(pairs)

@@ -4,8 +4,9 @@ The relative errors are below 3e-9 (value), 1e-6 (slope) and 2e-4 (curvature).
 """
 
 import numpy as np
-from numba import njit
 from scipy import special
+
+from osbm.compiled import vectorised
 
 _STEPS, _RANGE = 32, 40
 
@@ -24,7 +25,7 @@ def _taylor_table() -> np.ndarray:
 _TABLE = _taylor_table()
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def softplus_terms(x: float) -> tuple[float, float, float]:
     """log(1 + eˣ), g(x) and g′(x). The compiler drops those that a caller does not use."""
     size = min(abs(x), _RANGE)

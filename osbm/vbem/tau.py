@@ -7,10 +7,10 @@ b·τ̃ᵢ − c·fᵢ plus prior and entropy, where b and c are sums over the o
 import math
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from osbm.arrays import Floats, Ints
+from osbm.compiled import vectorised
 from osbm.model import Specification, with_constant
 from osbm.model.graph import Graph, Links
 from osbm.vbem.algebra import algebra_of
@@ -48,13 +48,13 @@ def update_tau(
     return tau[:, :-1].copy()
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _add(target: Floats, scale: float, values: Floats) -> None:
     for k in range(len(target)):
         target[k] += scale * values[k]
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _add_product(target: Floats, matrix: Floats, vector: Floats) -> None:
     for row in range(len(target)):
         total = 0.0
@@ -63,7 +63,7 @@ def _add_product(target: Floats, matrix: Floats, vector: Floats) -> None:
         target[row] += total
 
 
-@njit(cache=True, fastmath=True)
+@vectorised
 def _sweep(
     tau: Floats,
     features: Floats,
