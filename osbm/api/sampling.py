@@ -17,7 +17,6 @@ from osbm.model import Prior, Specification, Structure
 from osbm.network import Network
 from osbm.validation.sampled import KERNELS, draw_posterior
 from osbm.vbem.fit import Fit
-from osbm.vbem.search import starts_around
 
 METHODS = ("auto", "chib", "smc", "exact")
 AUTO_EXACT_TERMS = 3000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from osbm.arrays import Floats, Ints
+from osbm.arrays import Bools, Floats, Ints
 
 MAX_PATTERNS = 2048
 """Work and memory grow with the square of the number of patterns, so it is bounded."""
@@ -12,8 +12,8 @@ def encode(Z: np.ndarray) -> Ints:
     return Z.astype(np.int64) @ (1 << np.arange(Z.shape[1], dtype=np.int64))
 
 
-def decode(codes: Ints, n_classes: int) -> Ints:
-    return (codes[:, None] >> np.arange(n_classes)) & 1
+def decode(codes: Ints, n_classes: int) -> Bools:
+    return codes[:, None] & (1 << np.arange(n_classes)) != 0
 
 
 def decode_with_constant(codes: Ints, n_classes: int) -> Floats:

@@ -21,7 +21,6 @@ from osbm.validation.verdict import Verdict, judge_classes, judge_intervals
 from osbm.vbem.fit import METHODS, Fit
 from osbm.vbem.fitting import quick_fit
 from osbm.vbem.prediction import edge_probabilities
-from osbm.vbem.search import starts_around
 from osbm.vbem.selection import Selection
 from osbm.versions import versions
 

@@ -37,8 +37,8 @@ class Settings(NamedTuple):
     max_iter: int = 2000
     tied: bool = False
     """Whether vertices of one rounded membership share ξ."""
-    effort: float = 6.0
-    """The search's patience on a small network, which the models of one search share."""
+    effort: float = 1.0
+    """Multiplies the patience of the search."""
 
 
 class State(NamedTuple):

@@ -13,7 +13,7 @@ from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.fit import Fit
 from osbm.vbem.restarts import from_kmeans, from_search
-from osbm.vbem.search.candidate import orientation_cost
+from osbm.vbem.orientation import orientation_cost
 from osbm.vbem.selection import CRITERIA
 from osbm.versions import versions
 

@@ -16,7 +16,7 @@ from osbm.model import Specification
 from osbm.model.graph import Graph
 from osbm.model.patterns import MAX_PATTERNS
 from osbm.vbem.laplace import Counts
-from osbm.vbem.softplus import softplus_terms
+from osbm.moves.softplus import softplus_terms
 
 FROZEN = -1.0
 """A temperature at which no vertex moves."""

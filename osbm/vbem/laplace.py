@@ -12,7 +12,7 @@ from osbm.model.patterns import decode_with_constant, group_by_pattern
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.bound import beta_term
 from osbm.vbem.factors import Cholesky, Gamma
-from osbm.vbem.softplus import softplus_terms
+from osbm.moves.softplus import softplus_terms
 from osbm.vbem.updates import update_beta
 
 MAX_STEP = 3.0

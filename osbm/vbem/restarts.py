@@ -1,25 +1,41 @@
 """One restart of each kind: its starts, and VBEM from them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from osbm.arrays import Bools
-from osbm.model import Specification, complement_matrix
+from osbm.arrays import Bools, Floats, Ints
+from osbm.model import Specification
+from osbm.model.graph import Graph, graph_of
+from osbm.model.patterns import MAX_PATTERNS, decode, encode
+from osbm.moves.target import make_target
 from osbm.network import Network
+from osbm.search import Member, search
+from osbm.search.breeding import activity_levels
+from osbm.search.population import within_capacity
+from osbm.search.settling import ascend
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.factors import Gaussian
 from osbm.vbem.kmeans import kmeans_labels
-from osbm.vbem.search import search
-from osbm.vbem.search.candidate import Candidate, reversible
+from osbm.vbem.laplace import approximate_bound, count, find_mode
+from osbm.vbem.orientation import orient, orientation_cost
+from osbm.vbem.updates import update_beta
 
 WITHIN_REACH = 3.0
-"""VBEM also finishes the runners-up of the search that are within this many nats of its best."""
+"""VBEM also finishes the runners-up that promise a bound within this many nats of the best."""
+MAX_FINALISTS = 3
 
 
-def _effort(network: Network, settings: Settings, n_models: int) -> float:
-    """Undirected networks get more: their steps cost less, and their optima lie closer."""
-    return max(1, settings.effort / n_models) * (1 if network.directed else 3)
+class Peak(NamedTuple):
+    """Hard memberships at a local maximum of p(X, Z), as they would be reported."""
+
+    Z: Bools
+    theta: Floats
+    bound: float
+    """Nearly the IL_osbm that VBEM will reach from here, less the cost of the orientation."""
+    log_joint: float
+    """log p(X, Z) less that cost, which ranks peaks nearly as the corrected criterion does."""
 
 
 def from_search(
@@ -29,43 +45,67 @@ def from_search(
     seed: Sequence[int],
     report: Callable[[float], None],
 ) -> list[list[Run]]:
-    """For each of `specs`, the runs from the finalists of one search."""
-    rungs = search(
-        network,
-        specs,
-        seed,
-        _effort(network, settings, len(specs)),
-        report=lambda share: report(0.8 * share),
-    )
-    runs = []
-    for spec in specs:
-        finalists = rungs[spec.n_classes].finalists(0 if settings.tied else WITHIN_REACH)
-        runs.append([_finish(network, candidate, settings) for candidate in finalists])
-        report(0.8 + 0.2 * len(runs) / len(specs))
+    """For each of `specs`, the runs from the best peaks of one search.
+
+    The bound's slack grows with each small class, so it often prefers to leave one empty. The best
+    peak of each Q therefore competes at the next Q too, with an empty class added.
+    """
+    found = search(network, specs, seed, settings.effort, lambda share: report(0.8 * share))
+    graph, rng, wanted = graph_of(network), np.random.default_rng(seed), [s.n_classes for s in specs]
+    first = min(wanted[0], max(found, key=lambda q: found[q].best.log_mass))
+    runs, below = [], None
+    for q in range(max(first - 2, 1), wanted[-1] + 1):
+        spec, members = found[q].spec, found[q].candidates()
+        peaks = find_peaks(network, graph, members if q in wanted else members[:1], rng)
+        if below is not None:
+            Z = np.insert(below.Z, q - 1, False, axis=1)
+            peaks.append(_peak_near(network, graph, spec, encode(Z), found[q].start, rng))
+        below = max(peaks, key=lambda peak: peak.bound)
+        if q in wanted:
+            runs.append(finish(network, spec, peaks, settings))
+            report(0.8 + 0.2 * len(runs) / len(specs))
     return runs
 
 
-def _finish(network: Network, candidate: Candidate, settings: Settings) -> Run:
-    spec, flipped = candidate.spec, _inside_out(network, candidate)
-    T, Z = complement_matrix(flipped), candidate.Z ^ flipped
-    # Classes that the model does not tell apart go from the largest to the smallest.
-    order, kinds = np.empty(spec.n_classes, dtype=int), spec.class_kinds
-    order[np.argsort(kinds, kind="stable")] = np.lexsort((-Z.sum(axis=0), kinds))
-    T = T[:, np.append(order, spec.n_classes)]
-    theta = spec.to_theta(T.T @ candidate.W @ T)
-    guess = Gaussian(theta, np.zeros((len(theta),) * 2))
-    return run(network, spec, Z[:, order].astype(float), settings, guess=guess)
+def find_peaks(
+    network: Network, graph: Graph, members: Iterable[Member], rng: np.random.Generator
+) -> list[Peak]:
+    return [_peak_near(network, graph, one.spec, one.codes, one.theta, rng) for one in members]
 
 
-def _inside_out(network: Network, candidate: Candidate) -> Bools:
-    """Large communities that came out as their smaller, sparser complement."""
-    spec, X, W = candidate.spec, network.adjacency, candidate.W
-    degree, share = X.sum(axis=0) + X.sum(axis=1), candidate.members / network.n_vertices
-    sparser = (degree - degree.mean()) @ candidate.Z < 0
-    T = complement_matrix(np.eye(spec.n_classes))
-    likelier = (spec.to_theta(T.mT @ W @ T) ** 2).sum(axis=1) < (spec.to_theta(W) ** 2).sum()
-    large = (share > np.where(likelier, 0.15, 0.35)) & (share < 0.65)
-    return reversible(spec) & (W.diagonal()[:-1] > 1) & sparser & large
+def _peak_near(
+    network: Network,
+    graph: Graph,
+    spec: Specification,
+    codes: Ints,
+    theta: Floats,
+    rng: np.random.Generator,
+) -> Peak:
+    target, theta = make_target(graph, spec, MAX_PATTERNS), theta.copy()
+    ascend(target, codes := within_capacity(target, codes.copy()), theta, rng)
+    Z, theta = orient(network, spec, decode(codes, spec.n_columns), theta)
+    counts = count(graph, spec, encode(Z))
+    mode = find_mode(spec, counts, theta, update_beta(spec, theta, 0.0), tol=0.05)
+    cost = float(orientation_cost(spec, Z.sum(axis=0), len(Z)))
+    return Peak(Z, mode.theta, approximate_bound(spec, counts, mode) - cost, mode.log_joint - cost)
+
+
+def finish(
+    network: Network, spec: Specification, peaks: Sequence[Peak], settings: Settings
+) -> list[Run]:
+    """VBEM from the best peaks by the bound, and from the best on the exact likelihood."""
+    ranked = sorted(peaks, key=lambda peak: -peak.bound)
+    close = [peak for peak in ranked if peak.bound >= ranked[0].bound - WITHIN_REACH]
+    distinct = list({peak.Z.tobytes(): peak for peak in close}.values())
+    finalists = distinct[: 1 if settings.tied else MAX_FINALISTS]
+    highest = max(peaks, key=lambda peak: peak.log_joint)
+    if highest.log_joint > max(peak.log_joint for peak in finalists) + 0.5:
+        finalists.append(highest)
+    certain = np.zeros((spec.n_parameters,) * 2)
+    return [
+        run(network, spec, peak.Z.astype(float), settings, guess=Gaussian(peak.theta, certain))
+        for peak in finalists
+    ]
 
 
 def from_kmeans(
@@ -73,4 +113,6 @@ def from_kmeans(
 ) -> Run:
     """The paper's restart. Tied ξ cannot follow τ far, so there W is fitted to the start first."""
     labels = kmeans_labels(network, spec.n_classes, seed)
-    return run(network, spec, np.eye(spec.n_classes)[labels], settings, settle=settings.tied)
+    levels = activity_levels(network, spec.degree_classes)
+    tau = np.hstack([np.eye(spec.n_classes)[labels], levels])
+    return run(network, spec, tau, settings, settle=settings.tied)

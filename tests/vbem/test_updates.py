@@ -10,7 +10,7 @@ import osbm
 from osbm.model.graph import graph_of
 from osbm.vbem import engine, updates
 from osbm.vbem.groups import make_groups
-from osbm.vbem.softplus import softplus_terms
+from osbm.moves.softplus import softplus_terms
 from osbm.vbem.tau import update_tau
 
 

@@ -5,22 +5,21 @@ those the wrong codes, and no single vertex can move. The logits towards pure pa
 in the true memberships, which are independent: so they are the profiles' independent components.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from osbm.arrays import Bools, Floats
+from osbm.model.patterns import group_by_pattern
 from osbm.network import Network
-from osbm.vbem.search.candidate import Candidate
-from osbm.vbem.search.residual import skewed_rotation, upper_cluster
+from osbm.search.member import Member
+from osbm.search.residual import skewed_rotation, upper_cluster
 
 MAX_TARGETS = 48
 SAMPLE = 1000
 TRIES = 6
 
 
-def recode(network: Network, parent: Candidate, n_classes: int, rng: np.random.Generator) -> Bools:
+def recode(network: Network, parent: Member, n_classes: int, rng: np.random.Generator) -> Bools:
     profiles = _profiles(network, parent, pooled=rng.random() < 0.6)
     axes = np.linalg.eigh(profiles.T @ profiles)[1][:, -n_classes - (rng.random() < 0.3) :]
     span = np.linalg.qr(profiles @ axes)[0]
@@ -45,20 +44,20 @@ def _two_valued(span: Floats, count: int, rng: np.random.Generator) -> tuple[flo
     return float(agreement.sum()), left @ right
 
 
-def _profiles(network: Network, parent: Candidate, pooled: bool) -> Floats:
+def _profiles(network: Network, parent: Member, pooled: bool) -> Floats:
     """Centred empirical logits towards the largest patterns, each weighted by its precision.
 
     `pooled` gives each vertex the mean counts of its pattern: exact if the patterns are pure.
     """
-    group, n = parent.counts.group, network.n_vertices
-    targets = np.argsort(-parent.counts.sizes)[:MAX_TARGETS]
+    (_, group, counts), n = group_by_pattern(parent.codes), network.n_vertices
+    targets = np.argsort(-counts)[:MAX_TARGETS]
     indicator = sparse.csr_array((np.ones(n), group, np.arange(n + 1)))
     members = indicator[:, targets]
-    X, sizes = network.adjacency, parent.counts.sizes[targets]
+    X, sizes = network.adjacency, counts[targets]
     edges = np.hstack([(side @ members).toarray() for side in (X, X.T)[: 1 + network.directed]])
-    floor: Any = 0.5
+    floor: Floats | float = 0.5
     if pooled:
-        floor = 0.5 / parent.counts.sizes[group, None]
+        floor = 0.5 / counts[group, None]
         edges = 2 * floor * (indicator.T @ edges)[group]
     edges, gaps = edges + floor, np.resize(sizes, edges.shape[1]) - edges + floor
     logits = np.log(edges / gaps)

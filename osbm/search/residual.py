@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse, special
 
 from osbm.arrays import Bools, Floats
+from osbm.model.patterns import decode_with_constant, group_by_pattern
 from osbm.network import Network
-from osbm.vbem.laplace import pattern_logits
-from osbm.vbem.search.candidate import Candidate
+from osbm.search.member import Member
 
 POWER_STEPS = 6
 
@@ -17,11 +17,12 @@ class Residual:
     """R = (X − p) / sd(X), applied as a sparse matrix less a matrix of constant blocks."""
 
     def __init__(
-        self, network: Network, candidate: Candidate, rank: int, rng: np.random.Generator
+        self, network: Network, member: Member, rank: int, rng: np.random.Generator
     ) -> None:
-        self._network, self._candidate, self._rank, self._rng = network, candidate, rank, rng
-        self._group = group = candidate.counts.group
-        p = special.expit(pattern_logits(candidate.spec, candidate.counts, candidate.mode.theta))
+        self._network, self._member, self._rank, self._rng = network, member, rank, rng
+        patterns, group, _ = group_by_pattern(member.codes)
+        self._group, rows = group, decode_with_constant(patterns, member.spec.n_columns)
+        p = special.expit(rows @ member.spec.to_matrix(member.theta) @ rows.T)
         # Without the density as a floor, a few very unlikely edges would take every direction.
         density = (network.n_edges + 1) / (network.n_pairs + 2)
         weight = (p * (1 - p) + density * (1 - density) / 2) ** -0.5
@@ -63,17 +64,12 @@ class Residual:
             v /= np.abs(v).max() + 1e-300
         return upper_cluster(v)
 
-    def spectral_classes(self, n_classes: int) -> Bools:
-        """N×Q: all classes at once, from the rotation of the directions with the most skew."""
-        V = skewed_rotation(self.directions, n_classes, self._rng)
-        return np.column_stack([upper_cluster(v) for v in V.T])
-
     @cached_property
     def _divisions(self) -> tuple[Floats, Floats]:
         """For each class, the direction among its members with the largest eigenvalue of R + Rᵀ;
         and those eigenvalues, against what noise would give."""
-        Z = self._candidate.Z
-        v, root = self._rng.normal(size=Z.shape) * Z, np.sqrt(self._candidate.members + 1)
+        Z = self._member.Z[:, : self._member.spec.n_classes]
+        v, root = self._rng.normal(size=Z.shape) * Z, np.sqrt(Z.sum(axis=0) + 1)
         for _ in range(2 * POWER_STEPS):
             v /= np.linalg.norm(v, axis=0) + 1e-300
             image = (self._times(v, False) + self._times(v, True)) * Z
@@ -109,6 +105,11 @@ class Residual:
             support = matrix @ chosen.astype(float)
             chosen = support > 0.5 * np.sort(support)[-3:].mean()
         return chosen
+
+
+def spectral_classes(directions: Floats, n_classes: int, rng: np.random.Generator) -> Bools:
+    """N×Q: all classes at once, from the rotation of the directions with the most skew."""
+    return np.column_stack([upper_cluster(v) for v in skewed_rotation(directions, n_classes, rng).T])
 
 
 def skewed_rotation(U: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,101 @@
+"""How far apart two sets of memberships are, whatever the order and orientation of the classes.
+
+The classes are packed, 64 vertices to a word, so that a search can afford a distance at each step.
+"""
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats, Ints
+from osbm.compiled import compiled
+from osbm.model.specification import Specification
+
+
+@compiled
+def pack(codes: Ints, n_classes: int) -> Ints:
+    """Q×⌈N/64⌉: the bits of each class."""
+    words = np.zeros((n_classes, (len(codes) + 63) // 64), dtype=np.int64)
+    for q in range(n_classes):
+        for i in range(len(codes)):
+            words[q, i >> 6] |= (codes[i] >> q & 1) << (i & 63)
+    return words
+
+
+@compiled
+def _ones(word: int) -> int:
+    count = 0
+    while word:
+        word, count = word & (word - 1), count + 1
+    return count
+
+
+@compiled
+def mismatches(first: Ints, second: Ints) -> Ints:
+    """[q, r]: the vertices on which class q of `first` and class r of `second` differ."""
+    counts = np.zeros((len(first), len(second)), dtype=np.int64)
+    for q in range(len(first)):
+        for r in range(len(second)):
+            for w in range(first.shape[1]):
+                counts[q, r] += _ones(first[q, w] ^ second[r, w])
+    return counts
+
+
+def distances(spec: Specification, n_vertices: int, packed: Ints, others: Ints) -> Ints:
+    """To each of `others`: the memberships that differ once the classes are matched.
+
+    The match is greedy, closest pair first, so it is the best one wherever the two are near.
+    """
+    return _distances(packed, others, n_vertices, spec.class_kinds, spec.complementable)
+
+
+@compiled
+def _distances(packed: Ints, others: Ints, n: int, kinds: Ints, complementable: Bools) -> Ints:
+    size, totals = len(packed), np.zeros(len(others), dtype=np.int64)
+    for k in range(len(others)):
+        counts, rows, columns = mismatches(packed, others[k]), 0, 0
+        for _ in range(size):
+            least, row, column = n + 1, 0, 0
+            for q in range(size):
+                for r in range(0 if rows >> q & 1 else size):
+                    cost = min(counts[q, r], n - counts[q, r] if complementable[q] else n)
+                    if cost < least and kinds[q] == kinds[r] and not columns >> r & 1:
+                        least, row, column = cost, q, r
+            totals[k], rows, columns = totals[k] + least, rows | 1 << row, columns | 1 << column
+    return totals
+
+
+def log_closeness(
+    spec: Specification, n_vertices: int, packed: Ints, other: Ints, sharpness: Floats
+) -> Floats:
+    """log Σ_g exp(−γ d(Z, g Z′)) over all orders and complements g, for each γ in `sharpness`."""
+    counts = mismatches(packed, other)
+    return _log_permanents(counts, n_vertices, spec.class_kinds, spec.complementable, sharpness)
+
+
+@compiled
+def _log_permanents(
+    counts: Ints, n: int, kinds: Ints, complementable: Bools, sharpness: Floats
+) -> Floats:
+    """The sum over g is a permanent, built up over the subsets of the classes in Q·2^Q steps."""
+    size, values = len(counts), np.zeros(len(sharpness))
+    terms, partial = np.empty((size, size)), np.empty(1 << size)
+    for k, gamma in enumerate(sharpness):
+        for q in range(size):
+            least = n
+            for r in range(size):
+                if kinds[q] == kinds[r]:
+                    least = min(least, counts[q, r], n - counts[q, r] if complementable[q] else n)
+            values[k] -= gamma * least
+            for r in range(size):
+                term = np.exp(gamma * (least - counts[q, r]))
+                if complementable[q]:
+                    term += np.exp(gamma * (least - n + counts[q, r]))
+                terms[q, r] = term if kinds[q] == kinds[r] else 0.0
+        partial[0] = 1.0
+        for subset in range(1, len(partial)):
+            q, total = _ones(subset) - 1, 0.0
+            for r in range(size):
+                if subset >> r & 1:
+                    total += partial[subset ^ 1 << r] * terms[q, r]
+            partial[subset] = total
+        values[k] += np.log(partial[-1])
+    return values

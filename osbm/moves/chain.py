@@ -1,0 +1,56 @@
+"""The Markov chain that the three moves make together, and the draws that it leaves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats, Ints
+from osbm.compiled import compiled
+from osbm.moves.complement import move_complements
+from osbm.moves.counts import count
+from osbm.moves.gibbs import Tilt, scan
+from osbm.moves.hamiltonian import move_weights
+from osbm.moves.target import Target
+
+
+class Trace(NamedTuple):
+    """Every array starts with the axis of the draws."""
+
+    Z: Ints
+    """N×Q, int8."""
+    theta: Floats
+    beta: Floats
+    log_likelihood: Floats
+    acceptance: Floats
+    diverging: Bools
+
+
+def empty_trace(target: Target, n_draws: int) -> Trace:
+    shape = (n_draws, target.graph.n_vertices, len(target.complementable))
+    theta, scalars = np.empty((n_draws, len(target.prior_mean))), np.empty((3, n_draws))
+    beta, likelihood, acceptance = scalars
+    diverging = np.empty(n_draws, dtype=bool)
+    return Trace(np.empty(shape, dtype=np.int8), theta, beta, likelihood, acceptance, diverging)
+
+
+@compiled
+def advance(
+    target: Target,
+    codes: Ints,
+    theta: Floats,
+    trace: Trace,
+    places: Ints,
+    rng: np.random.Generator,
+) -> None:
+    """Take one step for each of `places`, and write the state to that place of `trace`."""
+    for place in places:
+        move_complements(target, codes, theta, rng)
+        scan(target, codes, theta, Tilt(1.0, codes, 0.0, False), rng)
+        info = move_weights(target, count(target, codes), theta, rng)
+        for i in range(len(codes)):
+            for q in range(trace.Z.shape[2]):
+                trace.Z[place, i, q] = codes[i] >> q & 1
+        for d in range(len(theta)):
+            trace.theta[place, d] = theta[d]
+        trace.beta[place], trace.log_likelihood[place] = info.beta, info.log_likelihood
+        trace.acceptance[place], trace.diverging[place] = info.acceptance, info.diverging

@@ -1,0 +1,81 @@
+"""Replacing a class by its complement, with W ↦ TᵀWT, which keeps every logit.
+
+Only the prior tells the two apart. The map is its own inverse and keeps volume, so the Metropolis
+ratio is the ratio of the priors, with α and β integrated out.
+"""
+
+import math
+
+import numpy as np
+
+from osbm.arrays import Floats, Ints
+from osbm.compiled import compiled
+from osbm.moves.target import Target, class_sizes, squared_offset, to_matrix
+
+
+@compiled
+def complemented(index: Ints, theta: Floats, q: int) -> Floats:
+    """θ after class q is complemented."""
+    W, last, image = to_matrix(index, theta), len(index) - 1, np.empty(len(theta))
+    for r in range(len(W)):
+        W[last, r] += W[q, r]
+        W[q, r] = -W[q, r]
+    for r in range(len(W)):
+        W[r, last] += W[r, q]
+        W[r, q] = -W[r, q]
+    for r in range(len(W)):
+        for s in range(len(W)):
+            if index[r, s] >= 0:
+                image[index[r, s]] = W[r, s]
+    return image
+
+
+@compiled
+def log_prior(target: Target, theta: Floats, sizes: Ints) -> float:
+    """log p(θ) p(Z) up to a constant, from the sizes of the classes."""
+    value = -(target.a + len(theta) / 2) * math.log(target.b + squared_offset(target, theta) / 2)
+    for size in sizes:
+        value += target.log_prior_size[size]
+    return value
+
+
+@compiled
+def move_complements(
+    target: Target, codes: Ints, theta: Floats, rng: np.random.Generator
+) -> None:
+    """Propose to complement each class in turn, and accept by Barker's rule."""
+    sizes, flipped = class_sizes(codes, len(target.complementable)), 0
+    present = log_prior(target, theta, sizes)
+    for q in range(len(sizes)):
+        if not target.complementable[q]:
+            continue
+        image = complemented(target.index, theta, q)
+        sizes[q] = len(codes) - sizes[q]
+        proposed = log_prior(target, image, sizes)
+        if rng.random() * (1 + math.exp(present - proposed)) < 1:
+            present, flipped = proposed, flipped | 1 << q
+            for d in range(len(theta)):
+                theta[d] = image[d]
+        else:
+            sizes[q] = len(codes) - sizes[q]
+    for i in range(len(codes)):
+        codes[i] ^= flipped
+
+
+@compiled
+def log_prior_of_orientations(target: Target, codes: Ints, theta: Floats) -> tuple[Ints, Floats]:
+    """Every set of classes that can be complemented, as a code, and the log prior that it gives.
+
+    The first is the empty set. They follow a Gray code, so each differs from the last in one class.
+    """
+    sizes, free = class_sizes(codes, len(target.complementable)), np.nonzero(target.complementable)[0]
+    flips, values = np.zeros(1 << len(free), dtype=np.int64), np.empty(1 << len(free))
+    values[0] = log_prior(target, theta, sizes)
+    for k in range(1, len(flips)):
+        lowest = 0
+        while not k >> lowest & 1:
+            lowest += 1
+        q = free[lowest]
+        theta, sizes[q] = complemented(target.index, theta, q), len(codes) - sizes[q]
+        flips[k], values[k] = flips[k - 1] ^ 1 << q, log_prior(target, theta, sizes)
+    return flips, values

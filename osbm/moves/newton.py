@@ -1,0 +1,50 @@
+"""Newton's method for θ given Z, and Laplace's approximation of log p(X, Z)."""
+
+import math
+
+import numpy as np
+
+from osbm.arrays import Floats
+from osbm.compiled import compiled
+from osbm.moves.cholesky import factorise, solve_lower, solve_upper
+from osbm.moves.counts import Counts, information, log_likelihood
+from osbm.moves.target import Target, squared_offset
+
+
+@compiled
+def newton(
+    target: Target, counts: Counts, theta: Floats, beta: float, power: float, max_steps: int
+) -> tuple[float, float]:
+    """Move θ towards its mode under the likelihood raised to `power`, until a step gains little.
+
+    Returns β and Laplace's approximation of log p(X, Z). β follows MacKay's (1992) update, which
+    counts only the directions of θ that the data inform, so that an empty class costs nothing.
+    """
+    size, trial = len(theta), np.empty(len(theta))
+    value, gradient, variance = log_likelihood(target.index, counts, theta)
+    log_joint = 0.0
+    for _ in range(max_steps):
+        L = factorise(information(target.index, counts.rows, variance, size), power, beta)
+        informed, log_volume = 0.0, 0.0
+        for d in range(size):
+            gradient[d] = power * gradient[d] - beta * (theta[d] - target.prior_mean[d])
+            informed += 1 - beta / L[d, d] ** 2
+            log_volume += math.log(beta / L[d, d] ** 2) / 2
+        step = solve_upper(L, solve_lower(L, gradient))
+        before = after = power * value - beta * squared_offset(target, theta) / 2
+        for halvings in range(30):
+            for d in range(size):
+                trial[d] = theta[d] + step[d] * 0.5**halvings
+            value, gradient, variance = log_likelihood(target.index, counts, trial)
+            after = power * value - beta * squared_offset(target, trial) / 2
+            if after >= before - 1e-9 * abs(before):
+                break
+        for d in range(size):
+            theta[d] = trial[d]
+        shape = target.a + informed / 2
+        over_beta = target.a * math.log(target.b * beta) - target.b * beta - math.lgamma(target.a)
+        log_joint = after + log_volume + over_beta + math.log(2 * math.pi / shape) / 2
+        previous, beta = beta, shape / (target.b + squared_offset(target, theta) / 2)
+        if after - before + shape * math.log(beta / previous) ** 2 / 2 < 0.5:
+            break
+    return beta, log_joint + counts.log_prior

@@ -1,0 +1,40 @@
+"""log(1 + eˣ) and its derivatives in plain arithmetic, so that loops over them are vectorised.
+
+The relative errors are below 1e-8 up to |x| = 40. Beyond that, e^−|x| counts as e⁻⁴⁰.
+"""
+
+import math
+
+from osbm.compiled import vectorised
+
+_RANGE = 40.0
+_EXP = tuple(math.exp(-_RANGE / 128) / math.factorial(k) for k in range(9))
+"""Taylor's coefficients of eʸ about the middle of the range of y = −|x|/64."""
+_ARTANH = tuple(2 / k for k in range(1, 18, 2))
+
+
+@vectorised
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Degree 8 by Estrin's scheme, whose terms the processor can work out side by side."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
+    return low + ((c[4] + c[5] * x) + (c[6] + c[7] * x) * x2 + c[8] * x4) * x4
+
+
+@vectorised
+def decay(x: float) -> float:
+    """e^−|x|, as the 64th power of a polynomial."""
+    value = _polynomial(_EXP, _RANGE / 128 - min(abs(x), _RANGE) / 64)
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@vectorised
+def softplus_terms(x: float) -> tuple[float, float, float]:
+    """log(1 + eˣ), g(x) and g′(x). The compiler drops those that a caller does not use."""
+    e = decay(x)
+    s, larger = e / (2 + e), 1 / (1 + e)  # log(1 + e) = 2 artanh s.
+    value = max(x, 0.0) + s * _polynomial(_ARTANH, s * s)
+    return value, larger if x > 0 else e * larger, e * larger * larger

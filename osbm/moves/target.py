@@ -1,0 +1,95 @@
+"""The posterior of one model on one network, as the arrays that compiled moves read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats, Ints
+from osbm.compiled import compiled
+from osbm.model import Specification
+from osbm.model.graph import Graph
+
+WHOLE_PATTERN = 7
+"""Up to so many classes, a vertex chooses among all 2^Q patterns at once."""
+
+
+class Target(NamedTuple):
+    graph: Graph
+    index: Ints
+    """(Q+1)×(Q+1): the element of θ that each entry of W equals, or −1 where it is 0."""
+    prior_mean: Floats
+    a: float
+    b: float
+    log_prior_size: Floats
+    """N+1: the log prior of one column of Z with that many ones, α integrated out."""
+    complementable: Bools
+    block_size: int
+    """How many of a vertex's memberships are drawn jointly."""
+    max_patterns: int
+    """No vertex moves to a new pattern while so many are occupied."""
+
+
+def make_target(graph: Graph, spec: Specification, max_patterns: int | None = None) -> Target:
+    n, q = graph.n_vertices, spec.n_columns
+    return Target(
+        graph,
+        np.ascontiguousarray(spec.index),
+        np.ascontiguousarray(spec.prior_mean),
+        spec.prior.a,
+        spec.prior.b,
+        spec.log_prior_memberships(np.arange(n + 1)[:, None], n),
+        spec.complementable,
+        q if q <= WHOLE_PATTERN else 4 if q == WHOLE_PATTERN + 1 else 3,
+        min(1 << q, n, max_patterns or n),
+    )
+
+
+def step_cost(target: Target, n_patterns: int) -> float:
+    """The work of one scan and one move of θ, in units of about a microsecond.
+
+    Effort is shared out by this count of operations, and never by the clock, so that a seed gives
+    one result.
+    """
+    graph, q = target.graph, len(target.complementable)
+    passes, width = -(-q // target.block_size), 1 << target.block_size
+    tables = graph.sides * n_patterns * min(n_patterns * width, 1 << q)
+    links = len(graph.edges.other) * target.block_size + len(graph.missing.other) * width / 4
+    scan = passes * (graph.n_vertices * (60 + 5 * width) + links + 4 * tables)
+    size = len(target.prior_mean)
+    return 10 + (scan + 20 * n_patterns**2 + 10 * size**2 + size**3 / 40) / 1000
+
+
+@compiled
+def to_matrix(index: Ints, theta: Floats) -> Floats:
+    """W from θ."""
+    W = np.zeros(index.shape)
+    for q in range(len(index)):
+        for r in range(len(index)):
+            if index[q, r] >= 0:
+                W[q, r] = theta[index[q, r]]
+    return W
+
+
+@compiled
+def squared_offset(target: Target, theta: Floats) -> float:
+    """‖θ − θ₀‖²."""
+    total = 0.0
+    for d in range(len(theta)):
+        total += (theta[d] - target.prior_mean[d]) ** 2
+    return total
+
+
+@compiled
+def draw_beta(target: Target, theta: Floats, rng: np.random.Generator) -> float:
+    """β | θ, which is Gamma(a + D/2, b + ‖θ − θ₀‖²/2)."""
+    rate = target.b + squared_offset(target, theta) / 2
+    return rng.standard_gamma(target.a + len(theta) / 2) / rate
+
+
+@compiled
+def class_sizes(codes: Ints, n_classes: int) -> Ints:
+    sizes = np.zeros(n_classes, dtype=np.int64)
+    for q in range(n_classes):
+        for i in range(len(codes)):
+            sizes[q] += codes[i] >> q & 1
+    return sizes

@@ -1,0 +1,11 @@
+"""The search for the modes of p(Z | X), on the exact likelihood, in NumPy and Numba.
+
+It only proposes states. VBEM and the sampler both start from them, and stay independent checks of
+each other, because neither takes a number from it.
+"""
+
+from osbm.search.atlas import Atlas
+from osbm.search.member import Member
+from osbm.search.schedule import search
+
+__all__ = ["Atlas", "Member", "search"]

@@ -1,0 +1,44 @@
+"""One mode of the posterior, as the search knows it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats, Ints
+from osbm.model import Specification
+from osbm.model.distance import pack
+from osbm.model.patterns import decode
+from osbm.moves.target import class_sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    spec: Specification
+    codes: Ints
+    """The memberships at its centre, in the orientation that the prior prefers."""
+    theta: Floats
+    """The mode of θ given those, nearly."""
+    log_mass: float
+    """log p(X, Z) plus `entropy`: roughly the log mass of the mode in one labelling."""
+    entropy: float
+    """The sum of the entropies of a scan's conditionals, which measures the mode's breadth."""
+
+    @cached_property
+    def packed(self) -> Ints:
+        return pack(self.codes, self.spec.n_columns)
+
+    @cached_property
+    def n_patterns(self) -> int:
+        return len(np.unique(self.codes))
+
+    @cached_property
+    def minority_codes(self) -> Ints:
+        """The codes with each class that has a complement on its smaller side."""
+        large = 2 * class_sizes(self.codes, self.spec.n_columns) > len(self.codes)
+        return self.codes ^ int((large & self.spec.complementable) @ (1 << np.arange(len(large))))
+
+    @property
+    def Z(self) -> Bools:
+        """A new N×Q array of `minority_codes`, which perturbations start from."""
+        return decode(self.minority_codes, self.spec.n_columns)

@@ -1,0 +1,81 @@
+"""Memberships with one class more or one fewer than a member has.
+
+The degree classes stay the last columns.
+"""
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats
+from osbm.model.patterns import encode
+from osbm.moves.counts import count
+from osbm.moves.newton import newton
+from osbm.moves.target import Target
+from osbm.search.member import Member
+from osbm.search.residual import Residual
+
+
+def with_class(parent: Member, Z: Bools, new: Bools | bool) -> Bools:
+    """Z with one more ordinary class."""
+    return np.insert(Z, parent.spec.n_classes, new, axis=1)
+
+
+def grow(parent: Member, residual: Residual, rng: np.random.Generator) -> Bools:
+    """Add a class: an overlap, half of a split class, or one from the residual."""
+    Z, kind = parent.Z, rng.random()
+    if kind < 0.07 and Z.shape[1] > 1:
+        q, other = _related_pair(Z, rng)
+        new = Z[:, q] & Z[:, other]
+        Z[:, [q, other]] &= ~new[:, None] | (rng.random() < 0.5)
+        return with_class(parent, Z, new)
+    if kind < 0.4:
+        q, direction = residual.division()
+        shared = rng.uniform(0, 0.2) * np.abs(direction).max()
+        new = Z[:, q] & (direction > -shared)
+        Z[:, q] &= direction < shared
+        return with_class(parent, Z, new)
+    new = residual.spectral_class() if kind < 0.7 else residual.neighbourhood()
+    if not parent.spec.complementable.all() and rng.random() < 0.25:
+        return with_class(parent, Z, ~new)  # Here the complement is another model.
+    ordinary, carving = Z[:, : parent.spec.n_classes], rng.random()
+    if carving < 0.3:
+        ordinary[new] = False
+    elif carving < 0.7:
+        ordinary[np.ix_(new, 2 * ordinary[new].sum(axis=0) > new.sum())] = False
+    return with_class(parent, Z, new)
+
+
+def shrink(parent: Member, rng: np.random.Generator) -> Bools:
+    """Drop a class, more often a small one, or merge two."""
+    Z = parent.Z
+    ordinary = Z[:, : parent.spec.n_classes]
+    if rng.random() < 0.6:
+        return np.delete(Z, _pick(1 / (ordinary.sum(axis=0) + 0.5), rng), axis=1)
+    q, other = _related_pair(ordinary, rng)
+    Z[:, other] |= Z[:, q]
+    return np.delete(Z, q, axis=1)
+
+
+def drop_least_useful(parent: Member, smaller: Target, start: Floats) -> Bools:
+    """Drop the class without which the model `smaller` gives the highest p(X, Z)."""
+    Z = parent.Z
+
+    def height(q: int) -> float:
+        counts = count(smaller, encode(np.delete(Z, q, axis=1)))
+        return newton(smaller, counts, start.copy(), 1.0, 1.0, 20)[1]
+
+    return np.delete(Z, max(range(parent.spec.n_classes), key=height), axis=1)
+
+
+def _related_pair(Z: Bools, rng: np.random.Generator) -> tuple[int, int]:
+    """Two classes, more often two whose memberships are strongly correlated."""
+    centred = Z - Z.mean(axis=0, dtype=np.float32)
+    covariance = centred.T @ centred
+    variance = covariance.diagonal() + 0.1
+    weights = (covariance**2 / np.outer(variance, variance)) ** 1.5 + 1e-4
+    np.fill_diagonal(weights, 0)
+    return divmod(_pick(weights.ravel(), rng), len(weights))
+
+
+def _pick(weights: Floats, rng: np.random.Generator) -> int:
+    running = weights.cumsum(dtype=float)
+    return int(running.searchsorted(rng.random() * running[-1], side="right"))

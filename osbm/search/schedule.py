@@ -1,0 +1,94 @@
+"""One search for a range of Q: a pass up, a pass down, then breeding until progress stops."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from osbm.model import MAX_CLASSES, Specification
+from osbm.network import Network
+from osbm.search.breeding import Populations
+from osbm.search.population import Population
+
+OVERSHOOT = 3
+"""How many classes the pass up may add beyond the first Q above the range."""
+DECISIVE = 50.0
+"""A difference in log mass that no further search is expected to undo."""
+BUDGET = 4e6
+"""The most work for one model at an effort of 1 on a small network, as `step_cost` counts it."""
+
+
+def search(
+    network: Network,
+    specs: Sequence[Specification],
+    seed: int | Sequence[int],
+    effort: float = 1.0,
+    report: Callable[[float], None] = lambda share: None,
+) -> dict[int, Population]:
+    """Search for the modes of `specs`, which differ in Q alone.
+
+    Args:
+        effort: multiplies the patience and the greatest amount of work.
+        report: is told the share of the work that is done.
+
+    Returns:
+        The population of each Q that was visited, from 1 to above the largest asked for.
+    """
+    populations = Populations(network, specs, np.random.default_rng(seed))
+    _pass_up(populations, lambda share: report(0.3 * share))
+    _pass_down(populations)
+    done = 0.0
+    while unfinished := _unfinished(populations, effort):
+        for q in unfinished:
+            for _ in range(1 + populations[q].children // 50):
+                populations.breed(q)
+        done = max(done, min(unfinished.values()))
+        report(0.3 + 0.7 * done)
+    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
+        if populations[q].best.log_mass < populations[q - 1].best.log_mass - 5:
+            populations.add_empty_class(q)
+    return dict(populations)
+
+
+def _pass_up(populations: Populations, report: Callable[[float], None]) -> None:
+    """Add classes one by one, and go on beyond the range while each still gains much.
+
+    On a sparse network the overlaps are the densest parts, and are found as classes first. The
+    true classes come later and make those redundant, so that the pass down can drop them.
+    """
+    wanted = populations.wanted
+    most = MAX_CLASSES - wanted[max(wanted)].degree_classes
+    for q in range(1, min(max(wanted) + 1 + OVERSHOOT, most) + 1):
+        if q > max(wanted) + 1 and _gain(populations, q - 1) < DECISIVE:
+            break
+        useless = q - 1 - max(populations, key=lambda k: populations[k].best.log_mass, default=0)
+        populations.extend(n_grown=2 if useless < 2 else int(useless < 3))
+        if q > 1 and q in wanted and (useless < 3 or len(wanted) == 1):
+            populations.start_spectrally(q)
+        report(min(q / (max(wanted) + 1), 1) ** 2)
+
+
+def _pass_down(populations: Populations) -> None:
+    """From the heaviest member, drop one class at a time, and recode it in fewer classes."""
+    finest = max((one.best for one in populations.values()), key=lambda member: member.log_mass)
+    for q in range(min(finest.spec.n_classes, len(populations) - 1), 0, -1):
+        if q >= min(populations.wanted):
+            populations.drop_class(q)
+        if q in populations.wanted and q > 1:
+            populations.recode(finest, q)
+
+
+def _gain(populations: Populations, q: int) -> float:
+    return populations[q].best.log_mass - populations[q - 1].best.log_mass
+
+
+def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
+    """The values of Q that deserve more children, each with the share of them that it has had."""
+    wanted, done = populations.wanted, {}
+    for q, population in populations.items():
+        if q in wanted:
+            share = 1.0
+        else:
+            share = 0.1 * (q - 1 in wanted or q + 1 in wanted)
+        if share:
+            done[q] = population.children / (effort * share)
+    return {q: share for q, share in done.items() if share < 1}

@@ -1,0 +1,86 @@
+"""From proposed memberships to the mode that they lead to, and a first estimate of its mass."""
+
+import numpy as np
+
+from osbm.arrays import Floats, Ints
+from osbm.compiled import compiled
+from osbm.moves.complement import move_complements
+from osbm.moves.counts import count
+from osbm.moves.gibbs import Tilt, scan
+from osbm.moves.hamiltonian import move_weights
+from osbm.moves.newton import newton
+from osbm.moves.target import Target
+
+MAX_SCANS = 40
+
+
+@compiled
+def settle(
+    target: Target,
+    codes: Ints,
+    theta: Floats,
+    first_power: float,
+    n_scans: int,
+    needed: float,
+    rng: np.random.Generator,
+) -> tuple[float, float, int]:
+    """Alternate random scans with Newton steps, while the likelihood's power rises to 1.
+
+    It goes on past `n_scans` while the mass still grows, and gives up early if a few more scans
+    like the last would not bring it near `needed`. Returns the log mass, the entropy and the
+    number of scans.
+    """
+    beta, log_mass = newton(target, count(target, codes), theta, 1.0, first_power, 20)
+    ramp, entropy, done = (2 * n_scans) // 3 if first_power < 1 else 0, 0.0, 0
+    while done < MAX_SCANS:
+        power = first_power ** (1 - done / ramp) if done < ramp else 1.0
+        move_complements(target, codes, theta, rng)
+        entropy = scan(target, codes, theta, Tilt(power, codes, 0.0, False), rng)
+        beta, log_joint = newton(target, count(target, codes), theta, beta, power, 1)
+        gain, log_mass, done = log_joint + entropy - log_mass, log_joint + entropy, done + 1
+        noise = 3 + 2 * np.sqrt(entropy) + 1e-5 * abs(log_mass)
+        if done > ramp + 1 and log_mass + 4 * max(gain, 0) + 2 * noise < needed:
+            break
+        if done >= max(n_scans, ramp + 2) and gain < noise:
+            break
+    return log_mass, entropy, done
+
+
+@compiled
+def average(
+    target: Target, codes: Ints, theta: Floats, n_scans: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The log mass and the entropy, averaged over a short run of the sampler.
+
+    One state's height says little about a broad mode. `codes` end as the majority of the run.
+    """
+    n_classes, drawn = len(target.complementable), theta.copy()
+    votes, log_mass, entropy = np.zeros((len(codes), n_classes), dtype=np.int8), 0.0, 0.0
+    counts = count(target, codes)
+    beta, _ = newton(target, counts, theta, 1.0, 1.0, 5)
+    for _ in range(n_scans):
+        move_weights(target, counts, drawn, rng)
+        entropy += scan(target, codes, drawn, Tilt(1.0, codes, 0.0, False), rng) / n_scans
+        counts = count(target, codes)
+        beta, log_joint = newton(target, counts, theta, beta, 1.0, 1)
+        log_mass += log_joint / n_scans
+        for i in range(len(codes)):
+            for q in range(n_classes):
+                votes[i, q] += codes[i] >> q & 1
+    for i in range(len(codes)):
+        codes[i] = 0
+        for q in range(n_classes):
+            codes[i] |= (2 * votes[i, q] > n_scans) << q
+    return log_mass + entropy, entropy
+
+
+@compiled
+def ascend(target: Target, codes: Ints, theta: Floats, rng: np.random.Generator) -> None:
+    """Greedy scans and Newton steps, to the nearest peak of p(X, Z)."""
+    beta, height = newton(target, count(target, codes), theta, 1.0, 1.0, 20)
+    for _ in range(MAX_SCANS):
+        scan(target, codes, theta, Tilt(1.0, codes, 0.0, True), rng)
+        before = height
+        beta, height = newton(target, count(target, codes), theta, beta, 1.0, 2)
+        if height < before + 0.1 + 1e-5 * abs(height):
+            break
