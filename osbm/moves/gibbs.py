@@ -40,7 +40,7 @@ def scan(target: Target, codes: Ints, theta: Floats, tilt: Tilt, rng: np.random.
     for first in range(0, n_classes, target.block_size):
         block = classes[first : first + target.block_size]
         entropy += _scan_block(target, codes, W, block, tilt, rng)
-    return entropy
+    return max(entropy, 0.0)
 
 
 @vectorised
@@ -57,10 +57,10 @@ def _scan_block(
     patterns, slot, sizes, used = group_codes(codes, target.max_patterns)
     members, spread = class_sizes(codes, len(W) - 1), _spread(block)
     effects, offsets = np.empty((len(W), sides, len(sizes))), np.empty((len(sizes), sides, width))
-    costs = np.empty(offsets.shape)
+    costs, by_bit = np.empty(offsets.shape), np.zeros((sides, len(sizes), n_bits + 3))
     for h in range(used):
-        _set_slot(effects, offsets, W, block, h, patterns[h])
-    total, weights, field = np.empty(width), np.empty(width), np.empty(n_bits)
+        _set_slot(effects, by_bit, offsets, W, block, h, patterns[h])
+    total, weights, field = np.empty(width), np.empty(width), np.zeros(n_bits + 3)
     slot_of, rest, entropy = np.empty(width, dtype=np.int64), -1, 0.0
 
     for i in _order_by(codes, ~spread[-1], len(patterns)):
@@ -77,13 +77,20 @@ def _scan_block(
 
         # The terms that are linear in the memberships: the edges, the prior and the pin.
         for b in range(n_bits):
-            q, towards = block[b], 0.0
-            for side in range(sides):
-                for link in range(np.uint64(start[side, i]), np.uint64(start[side, i + 1])):
-                    towards += effects[np.uint64(q), side, np.uint32(slot[np.uint32(other[link])])]
+            q = block[b]
             others = members[q] - (codes[i] >> q & 1)
-            field[b] = power * towards + log_prior[others + 1] - log_prior[others]
+            field[b] = log_prior[others + 1] - log_prior[others]
             field[b] += pull * (2 * (pin[i] >> q & 1) - 1)
+        for side in range(sides):
+            for b in range(0, n_bits, 4):  # Four sums at once read each neighbour less often.
+                first = second = third = fourth = 0.0
+                for link in range(np.uint64(start[side, i]), np.uint64(start[side, i + 1])):
+                    h = np.uint32(slot[np.uint32(other[link])])
+                    first, second = first + by_bit[side, h, b], second + by_bit[side, h, b + 1]
+                    third, fourth = third + by_bit[side, h, b + 2], fourth + by_bit[side, h, b + 3]
+                field[b], field[b + 1] = field[b] + power * first, field[b + 1] + power * second
+                field[b + 2] += power * third
+                field[b + 3] += power * fourth
         weights[0] = 0.0
         for b in range(n_bits):
             for k in range(1 << b):
@@ -116,7 +123,7 @@ def _scan_block(
         if slot_of[choice] < 0:
             new = old if new < 0 else new
             patterns[new], slot_of[choice], used = rest | spread[choice], new, max(used, new + 1)
-            _set_slot(effects, offsets, W, block, new, patterns[new])
+            _set_slot(effects, by_bit, offsets, W, block, new, patterns[new])
             _set_costs(costs, effects, offsets, rest, new, new + 1)
         _add_costs(total, costs, new, 1.0)
         for q in block:
@@ -183,8 +190,10 @@ def _order_by(codes: Ints, outside: int, most: int) -> Ints:
 
 
 @vectorised
-def _set_slot(effects: Floats, offsets: Floats, W: Floats, block: Ints, h: int, code: int) -> None:
-    """What each membership, and each choice, adds to the logit towards slot h and from it."""
+def _set_slot(
+    effects: Floats, by_bit: Floats, offsets: Floats, W: Floats, block: Ints, h: int, code: int
+) -> None:
+    """What each class, each bit and each choice adds to the logit towards slot h and from it."""
     last = len(W) - 1
     for side in range(effects.shape[1]):
         for q in range(len(W)):
@@ -194,8 +203,9 @@ def _set_slot(effects: Floats, offsets: Floats, W: Floats, block: Ints, h: int, 
             effects[q, side, h] = value
         offsets[h, side, 0] = effects[last, side, h]
         for b in range(len(block)):
+            by_bit[side, h, b] = effect = effects[block[b], side, h]
             for k in range(1 << b):
-                offsets[h, side, (1 << b) + k] = offsets[h, side, k] + effects[block[b], side, h]
+                offsets[h, side, (1 << b) + k] = offsets[h, side, k] + effect
 
 
 @vectorised

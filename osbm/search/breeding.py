@@ -18,7 +18,7 @@ from osbm.search.population import Population
 from osbm.search.recoding import recode
 from osbm.search.residual import Residual, spectral_classes
 
-SPECTRAL_COST = 2000.0
+SPECTRAL_COST = 10_000.0
 """What a residual's directions cost on a small network, as `step_cost` counts."""
 
 

@@ -51,7 +51,26 @@ def move_neighbourhood(parent: Member, graph: Graph, rng: np.random.Generator) -
     return codes
 
 
-PERTURBATIONS = (reseed_class, combine_classes, move_pattern, move_neighbourhood)
+def exchange_patterns(parent: Member, graph: Graph, rng: np.random.Generator) -> Ints:
+    """Give the vertices of two patterns each other's pattern."""
+    codes = parent.minority_codes
+    first, second = (codes[_below(len(codes), rng)] for _ in range(2))
+    return np.where((codes == first) | (codes == second), codes ^ first ^ second, codes)
+
+
+def unchanged(parent: Member, graph: Graph, rng: np.random.Generator) -> Ints:
+    """Leave the change to settling itself, whose random scans and heat lead to the modes nearby."""
+    return parent.minority_codes.copy()
+
+
+PERTURBATIONS = (
+    reseed_class,
+    combine_classes,
+    move_pattern,
+    exchange_patterns,
+    move_neighbourhood,
+    unchanged,
+)
 
 
 def _neighbourhood(graph: Graph, rng: np.random.Generator) -> Ints:

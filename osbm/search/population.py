@@ -103,7 +103,7 @@ class Population:
         self.members.offer(member, self._niche)
         if member.log_mass > self.best.log_mass - WITHIN_REACH:
             self.atlas.offer(member, own_radius(member))
-        if member.log_mass > self._record + _noise(member) / 3:
+        if member.log_mass > self._record + _noise(member) / 2:
             self._record, self.last_gain = member.log_mass, self.children
 
 

@@ -12,7 +12,8 @@ from osbm.arrays import Bools, Floats
 from osbm.model.patterns import group_by_pattern
 from osbm.network import Network
 from osbm.search.member import Member
-from osbm.search.residual import skewed_rotation, upper_cluster
+from osbm.search.residual import skewed_rotation
+from osbm.search.two_means import upper_clusters
 
 MAX_TARGETS = 48
 SAMPLE = 1000
@@ -27,7 +28,7 @@ def recode(network: Network, parent: Member, n_classes: int, rng: np.random.Gene
     _, rotation = max(
         (_two_valued(sample, n_classes, rng) for _ in range(TRIES)), key=lambda t: t[0]
     )
-    Z = np.column_stack([upper_cluster(v) for v in (span @ rotation).T])
+    Z = upper_clusters(span @ rotation)
     return Z ^ (Z.mean(axis=0) > 0.5)
 
 
@@ -37,8 +38,9 @@ def _two_valued(span: Floats, count: int, rng: np.random.Generator) -> tuple[flo
     if rng.random() < 0.5:
         V = skewed_rotation(span, count, rng)
     for _ in range(8):
-        Z = np.column_stack([upper_cluster(v) for v in V.T])
-        standard = (Z - Z.mean(axis=0)) / (Z.std(axis=0) + 1e-9)
+        Z = upper_clusters(V)
+        share = Z.mean(axis=0)
+        standard = (Z - share) / np.sqrt(share * (1 - share) + 1e-18)
         left, agreement, right = np.linalg.svd(span.T @ standard, full_matrices=False)
         V = span @ (left @ right)
     return float(agreement.sum()), left @ right

@@ -9,6 +9,7 @@ from osbm.arrays import Bools, Floats
 from osbm.model.patterns import decode_with_constant, group_by_pattern
 from osbm.network import Network
 from osbm.search.member import Member
+from osbm.search.two_means import upper_clusters
 
 POWER_STEPS = 6
 
@@ -62,7 +63,7 @@ class Residual:
         for _ in range(rng.choice([0, 3, 8])):
             v = U @ (U.T @ np.maximum(v, 0) ** 2)
             v /= np.abs(v).max() + 1e-300
-        return upper_cluster(v)
+        return upper_clusters(v[:, None])[:, 0]
 
     @cached_property
     def _divisions(self) -> tuple[Floats, Floats]:
@@ -109,7 +110,7 @@ class Residual:
 
 def spectral_classes(directions: Floats, n_classes: int, rng: np.random.Generator) -> Bools:
     """N×Q: all classes at once, from the rotation of the directions with the most skew."""
-    return np.column_stack([upper_cluster(v) for v in skewed_rotation(directions, n_classes, rng).T])
+    return upper_clusters(skewed_rotation(directions, n_classes, rng))
 
 
 def skewed_rotation(U: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -120,12 +121,3 @@ def skewed_rotation(U: Floats, count: int, rng: np.random.Generator) -> Floats:
         V = U @ (left @ right)
         rotation = U.T @ V**2
     return V
-
-
-def upper_cluster(v: Floats) -> Bools:
-    """Two-means in one dimension."""
-    chosen = v > v.mean() + v.std() / 2
-    for _ in range(3):
-        if chosen.any() and not chosen.all():
-            chosen = v > (v[chosen].mean() + v[~chosen].mean()) / 2
-    return chosen

@@ -13,8 +13,10 @@ OVERSHOOT = 3
 """How many classes the pass up may add beyond the first Q above the range."""
 DECISIVE = 50.0
 """A difference in log mass that no further search is expected to undo."""
-BUDGET = 4e6
-"""The most work for one model at an effort of 1 on a small network, as `step_cost` counts it."""
+USEFUL = 1.0
+"""The gain in log mass from which a further class counts as in use."""
+FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 8e6, 300.0
+"""The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
 
 
 def search(
@@ -82,13 +84,30 @@ def _gain(populations: Populations, q: int) -> float:
 
 
 def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
-    """The values of Q that deserve more children, each with the share of them that it has had."""
+    """The values of Q that deserve more children, each with the share of them that it has had.
+
+    Where the first members are already the best, the landscape is simple and the search stops
+    early. A late gain at any Q that is in contention shows a rugged landscape, and earns patience
+    for all of them, up to a budget of work.
+    """
+    masses = {q: population.best.log_mass for q, population in populations.items()}
     wanted, done = populations.wanted, {}
+    top = max(masses[q] for q in wanted)
+    contenders = [
+        q
+        for q in populations
+        if masses[q] > top - DECISIVE / 2 and masses[q] > masses.get(q - 1, -np.inf) + USEFUL
+    ]
+    late = max((populations[q].last_gain for q in contenders if q - 1 <= max(wanted)), default=0)
     for q, population in populations.items():
         if q in wanted:
-            share = 1.0
-        else:
-            share = 0.1 * (q - 1 in wanted or q + 1 in wanted)
-        if share:
-            done[q] = population.children / (effort * share)
+            share = 1.0 if q in contenders or len(wanted) == 1 else 0.1
+            share = max(share, 0.5 * (q - 1 in contenders or masses[q] == top))
+        elif not (share := 0.1 * (q - 1 in wanted or q + 1 in wanted)):
+            continue
+        cost, gain = population.step_cost, max(late, population.last_gain * (len(wanted) == 1))
+        least = FIRST_WORK / len(wanted) / (10 * cost + OVERHEAD)
+        children = min(4 + least + gain * min(2 + gain / 10, 20), 500 * population.spec.n_columns**2)
+        work = MOST_WORK * (1 + cost / 100) ** 0.3 / len(wanted) ** 0.5
+        done[q] = max(population.children / children, population.work / work) / (effort * share)
     return {q: share for q, share in done.items() if share < 1}

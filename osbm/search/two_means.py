@@ -1,0 +1,24 @@
+"""Cutting a direction in two, to make a class of it."""
+
+import numpy as np
+
+from osbm.arrays import Bools, Floats
+from osbm.compiled import compiled
+
+
+@compiled
+def upper_clusters(V: Floats) -> Bools:
+    """For each column, the upper group of two-means in one dimension."""
+    chosen = np.empty(V.shape, dtype=np.bool_)
+    for q in range(V.shape[1]):
+        v = V[:, q].copy()
+        total, cut = v.sum(), v.mean() + v.std() / 2
+        for _ in range(3):
+            above, size = 0.0, 0
+            for value in v:
+                above, size = above + value * (value > cut), size + (value > cut)
+            if 0 < size < len(v):
+                cut = (above / size + (total - above) / (len(v) - size)) / 2
+        for i in range(len(v)):
+            chosen[i, q] = v[i] > cut
+    return chosen
