@@ -10,7 +10,7 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _PACKAGE = Path(__file__).absolute().parent
 _IMPORT = re.compile(r"^(?:from (osbm[\w.]*) import (\([^)]*\)|.*)|import (osbm[\w.]*))", re.M)
 _VERSIONS_KEPT = 8
+_SETTINGS = vars(numba.config)
 
 
 def compiled(function: Function) -> Function:
@@ -42,24 +43,24 @@ def vectorised(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath)
     if folder := _cache_folder():
         # Numba reads this setting as it decorates, so other packages' functions never see ours.
-        setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        setting, _SETTINGS["CACHE_DIR"] = _SETTINGS["CACHE_DIR"], str(folder)
         try:
             with suppress(RuntimeError):  # Numba cannot cache a function that has no source file.
-                return cast(Function, numba.njit(cache=True, **options)(function))
+                return cast(Function, jit(function, cache=True))
         finally:
-            numba.config.CACHE_DIR = setting
-    return cast(Function, numba.njit(**options)(function))
+            _SETTINGS["CACHE_DIR"] = setting
+    return cast(Function, jit(function))
 
 
 @cache
 def _cache_folder() -> Path | None:
     """Under NUMBA_CACHE_DIR if that is set, else in the install, else in the user's cache."""
     places = [_PACKAGE / "__pycache__" / "numba", user_cache("numba")]
-    if numba.config.CACHE_DIR:
-        places.insert(0, Path(numba.config.CACHE_DIR, "osbm").absolute())
+    if chosen := _SETTINGS["CACHE_DIR"]:
+        places.insert(0, Path(chosen, "osbm").absolute())
     digest = _source_digest()
     folder = first_writable(place / digest for place in places)
     if folder:
