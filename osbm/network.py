@@ -13,6 +13,7 @@ from scipy import sparse
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, refuse_above, warn
+from osbm.text import quoted
 
 MAX_VERTICES = 5_000_000
 MAX_EDGES = 100_000_000
@@ -50,7 +51,9 @@ class Network:
             raise InputError("The network has no vertices.")
         if len(set(names)) < len(names):
             repeated = Counter(names).most_common(1)[0][0]
-            raise InputError(f"Two vertices are both named {repeated!r}. Names must be distinct.")
+            raise InputError(
+                f"Two vertices are both named {quoted(repeated)}. Names must be distinct."
+            )
         adjacency = _pair_matrix(edges, len(names), directed)
         unobserved = _pair_matrix(missing, len(names), directed)
         return cls(list(names), adjacency, _without(unobserved, adjacency), bool(directed))
@@ -118,7 +121,7 @@ class Network:
             if self._positions.get(str(vertex), vertex) != vertex:
                 warn("The names are text, so integers count as positions. For vertex 7, write '7'.")
             return int(vertex)
-        raise InputError(f"The network has no vertex {vertex!r}.")
+        raise InputError(f"The network has no vertex {quoted(vertex)}.")
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"caches", "text"},
+    {"attributes", "caches", "text"},
     {"checks", "arrays", "progress", "versions", "compiled"},
     {"parallel", "network"},
     {"model"},

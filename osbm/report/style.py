@@ -2,6 +2,8 @@
 
 from typing import Any, TypeAlias
 
+from osbm.text import escape_controls
+
 Axes: TypeAlias = Any
 
 COLOURS = {"variational": "#D55E00", "corrected": "#0072B2", "mcmc": "#222222"}
@@ -32,7 +34,7 @@ def class_colours(n_classes: int) -> list[Any]:
     return (paired + more)[:n_classes]
 
 
-def printable(name: Any, width: int = 10**6) -> str:
+def printable(name: object, width: int = 10**6) -> str:
     """A name without control characters, which terminals obey and SVG forbids."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
+    text = escape_controls(str(name))
     return text if len(text) <= width else f"{text[: width - 1]}…"

@@ -4,6 +4,7 @@ import math
 import re
 
 from osbm.checks import InputError
+from osbm.text import quoted
 
 DIAGONAL_MARKS = {"-", "--", "–", "—", "x", "X", "*", "\\"}
 _NOT_OBSERVED = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "."}
@@ -56,4 +57,4 @@ def to_weight(cell: str, line: int, unit: str = "line") -> float:
 
 def shorten(text: str) -> str:
     """A user's text, quoted, for a message."""
-    return repr(text if len(text) <= 60 else text[:59] + "…")
+    return quoted(text if len(text) <= 60 else text[:59] + "…")

@@ -9,6 +9,7 @@ import numpy as np
 
 from osbm.checks import InputError
 from osbm.io.readers.ties import Ties, counted, option
+from osbm.text import quoted
 
 _ENDS = (
     "source:target from:to src:dst src:dest src:tgt src:trg src:target source:destination "
@@ -76,7 +77,9 @@ def note_weights(ties: Ties, label: Hashable) -> None:
     """Say where a column that may be no weight removes rows, and where a weight is NA."""
     assert ties.weights is not None
     if not is_weight_heading(label) and (count := int((ties.weights == 0).sum())):
-        ties.remarks.append(f"took {counted(count, 'row')} with 0 in column {label!r} as no edge")
+        ties.remarks.append(
+            f"took {counted(count, 'row')} with 0 in column {quoted(label)} as no edge"
+        )
     if count := int(np.isnan(ties.weights).sum()):
         ties.remarks.append(f"took {counted(count, 'pair')} without a weight as not observed")
 
@@ -186,10 +189,10 @@ def _position(labels: Sequence[Hashable], column: Any) -> int:
     if isinstance(column, str | Integral) and text.isdecimal() and 1 <= int(text) <= len(labels):
         return int(text) - 1
     raise InputError(
-        f"There is no column {column!r}. The columns are {_listing(labels)}; "
+        f"There is no column {quoted(column)}. The columns are {_listing(labels)}; "
         "give them by name, or count them from 1."
     )
 
 
 def _listing(labels: Sequence[Hashable]) -> str:
-    return ", ".join(map(repr, labels[:8])) + (", …" if len(labels) > 8 else "")
+    return ", ".join(map(quoted, labels[:8])) + (", …" if len(labels) > 8 else "")

@@ -13,6 +13,7 @@ from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
 from osbm.io.readers.ties import Ties, option
 from osbm.network import check_size
+from osbm.text import quoted
 
 _IF_A_LIST = f"If it is an edge list, pass {option('layout', 'edges')}."
 
@@ -105,12 +106,14 @@ def column_order(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> Ints:
     for labels, side in ((rows, "rows"), (columns, "columns")):
         if len(set(labels)) < len(labels):
             repeated = Counter(labels).most_common(1)[0][0]
-            raise InputError(f"Two {side} are both named {repeated!r}. Names must be distinct.")
+            raise InputError(
+                f"Two {side} are both named {quoted(repeated)}. Names must be distinct."
+            )
     position = {label: index for index, label in enumerate(columns)}
     for label in rows:
         if label not in position:
             raise InputError(
-                f"The matrix has a row {label!r} but no such column. Rows and columns must "
+                f"The matrix has a row {quoted(label)} but no such column. Rows and columns must "
                 "name the same vertices; a two-mode table is not an adjacency matrix."
             )
     return np.array([position[label] for label in rows], dtype=np.int64)

@@ -13,6 +13,7 @@ from osbm.checks import InputError
 from osbm.io.readers.columns import choose_roles, named_ends, note_weights
 from osbm.io.readers.matrices import check_square, column_order, matrix_ties, numbers_are_matrix
 from osbm.io.readers.ties import Ties, apply_types, stated
+from osbm.text import quoted
 
 
 def networkx_ties(graph: Any) -> Ties:
@@ -120,11 +121,12 @@ def _edge_frame(frame: pd.DataFrame, columns: Any) -> Ties:
     codes, names = pd.factorize(ends.ravel())
     pairs = codes.reshape(-1, 2)
     if (pairs < 0).any():
+        label = frame.index[(pairs < 0).any(axis=1)].tolist()[0]
         raise InputError(
-            f"Row {frame.index[(pairs < 0).any(axis=1)].tolist()[0]!r} of the edge list lacks a "
+            f"Row {quoted(label)} of the edge list lacks a "
             "vertex. If NA is a name, give the file's path, or read it with keep_default_na=False."
         )
-    ties = Ties(names.tolist(), pairs, place=lambda row: f"row {frame.index.tolist()[row]!r}")
+    ties = Ties(names.tolist(), pairs, place=lambda row: f"row {quoted(frame.index.tolist()[row])}")
     if roles.weight is not None:
         weights = frame.iloc[:, roles.weight]
         ties.weights = _attribute_weights(weights.astype(object).where(weights.notna(), np.nan))

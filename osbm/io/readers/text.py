@@ -14,6 +14,7 @@ from itertools import chain, pairwise
 from typing import Any
 
 from osbm.checks import InputError
+from osbm.text import quoted
 
 MAX_BYTES = 2**31
 
@@ -133,7 +134,7 @@ def _guess_code_page(data: bytes, remarks: list[str]) -> str:
         page = best.encoding if best else page
     example = sample.decode(page, errors="replace").split(" ")[0][:30]
     remarks.append(
-        f"the text is not UTF-8 and was read as {page}, which gives {example!r} (if that is "
+        f"the text is not UTF-8 and was read as {page}, which gives {quoted(example)} (if that is "
         "wrong, save it as UTF-8)"
     )
     return page

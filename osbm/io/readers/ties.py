@@ -10,6 +10,7 @@ import numpy as np
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, warn
 from osbm.network import Network, check_size
+from osbm.text import escape_controls, quoted
 
 Direction = Literal["directed", "undirected", "directed unless symmetric", "unstated"]
 _TYPES = {"directed", "undirected", "mutual"}
@@ -45,8 +46,8 @@ def option(name: str, value: object) -> str:
         off = "undirected" if name == "directed" else f"no-{name}"
         return f"{name}={value} (--{name if value else off})"
     flag = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
-    flag = shlex.quote(flag) if flag.isprintable() else repr(flag)
-    return f"{name}={value!r} (--{name} {flag})"
+    flag = escape_controls(shlex.quote(flag))
+    return f"{name}={quoted(value)} (--{name} {flag})"
 
 
 def counted(count: int, noun: str) -> str:
@@ -107,7 +108,7 @@ def _checked_weights(ties: Ties) -> Floats:
         sender, receiver = (ties.names[end] for end in ties.pairs[row])
         where = f" on {ties.place(row)}" if ties.place else ""
         raise InputError(
-            f"The weight from {sender!r} to {receiver!r}{where} is "
+            f"The weight from {quoted(sender)} to {quoted(receiver)}{where} is "
             f"{'negative' if ties.weights[row] < 0 else 'infinite'} ({ties.weights[row]:g}). "
             "The model is for edges that are present or absent: make it 1, 0 (no edge) or NA "
             "(not observed)."

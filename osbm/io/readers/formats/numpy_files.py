@@ -12,6 +12,7 @@ from scipy import sparse
 from osbm.checks import InputError
 from osbm.io.readers.matrices import check_square
 from osbm.network import check_size
+from osbm.text import quoted
 
 _MATRIX_NAMES = ("adjacency", "adj", "A", "X", "matrix")
 
@@ -50,7 +51,7 @@ def load_npz(archive: zipfile.ZipFile) -> Any:
     chosen = keys if len(keys) == 1 else [key for key in _MATRIX_NAMES if key in keys]
     if not chosen:
         raise InputError(
-            f"The file holds several arrays ({', '.join(map(repr, keys[:8]))}). Call the matrix "
+            f"The file holds several arrays ({', '.join(map(quoted, keys[:8]))}). Call the matrix "
             "'adjacency', or load it yourself and pass it to read_network."
         )
     return load(chosen[0])

@@ -12,6 +12,7 @@ import openpyxl
 from osbm.checks import InputError
 from osbm.io.readers.columns import named_ends, plain
 from osbm.io.readers.tables.rows import Row, Rows
+from osbm.text import quoted
 
 _SHEET_WORDS = ("edge", "link", "ties", "arcs", "adjacency", "matrix", "network")
 
@@ -31,7 +32,7 @@ def sheet_rows(data: bytes, remarks: list[str]) -> Rows:
         raise InputError("The workbook is empty.")
     if len(sheets) > 1:
         remarks.append(
-            f"read the sheet {chosen.title!r} and no other (to choose, call a sheet 'edges')"
+            f"read the sheet {quoted(chosen.title)} and no other (to choose, call a sheet 'edges')"
         )
     return Rows(iter(rows), unit="row")
 
