@@ -1,13 +1,16 @@
-"""Progress bars on standard error."""
+"""Progress on standard error: a bar in a terminal or a notebook, and rare lines in a log."""
 
 import sys
 import threading
 import time
-from typing import Any, Self
+from contextlib import suppress
+from typing import Self
 
 from tqdm import tqdm
 
-DELAY = 2
+_BAR_DELAY_SECONDS = 2.0
+_LOG_SECONDS = 60.0
+_COUNTS = "{n_fmt}/{total_fmt} [{elapsed} so far, {remaining} left]"
 
 
 class _LiveBar(tqdm):
@@ -23,28 +26,54 @@ class _LiveBar(tqdm):
         return self
 
     def _tick(self) -> None:
-        while not self._ended.wait(max(DELAY, 2 * self.mininterval)):
-            if time.time() - self.last_print_t > max(1, self.mininterval):
+        while not self._ended.wait(self.delay):
+            if time.time() - self.last_print_t >= self.mininterval:
                 self.last_print_t = time.time()
                 self.refresh()
 
-    def __exit__(self, *details: Any) -> None:
+    def __exit__(self, *details: object) -> None:
         self._ended.set()
         if self._ticker.is_alive():
             self._ticker.join()
         self.close()
 
 
+class _LogLines(_LiveBar):
+    """Whole lines in place of a bar, since a log cannot be redrawn."""
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+        if msg is None:  # Otherwise tqdm is asking to erase the bar.
+            with suppress(OSError):
+                self.fp.write(f"{self}\n")
+                self.fp.flush()
+        return False
+
+
 def progress_bar(label: str, total: int, enabled: bool) -> tqdm:
-    """A bar to use in a `with` block. Work that ends within two seconds shows nothing."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    return _LiveBar(
-        desc=label,
-        total=total,
-        disable=not enabled,
-        delay=DELAY,
-        leave=not terminal,
-        mininterval=0.2 if terminal else 5,
-        miniters=0,
-        bar_format="{desc}: {percentage:3.0f}%|{bar:24}| {n_fmt}/{total_fmt} [{elapsed}]",
+    """A bar with the time spent and an estimate of the time left, to use in a `with` block.
+
+    In a terminal or a notebook it appears after two seconds. Where standard error is a file or a
+    pipe, work that lasts over a minute writes at most one plain line a minute.
+
+    Args:
+        label: What is being done.
+        total: The number of steps. `bar.update(n)` counts n of them, and `bar.total` may grow.
+        enabled: Whether to show anything.
+    """
+    shared = {
+        "desc": label,
+        "total": total,
+        "disable": not enabled or sys.stderr is None,
+        "miniters": 0,
+        "smoothing": 0,  # Steps differ much in length, so the time left uses the mean of them all.
+    }
+    notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    if notebook or (sys.stderr is not None and sys.stderr.isatty()):
+        layout = "{desc}: {percentage:3.0f}%|{bar:16}| " + _COUNTS
+        return _LiveBar(
+            **shared, bar_format=layout, leave=notebook, delay=_BAR_DELAY_SECONDS, mininterval=0.5
+        )
+    layout = "{desc}: {percentage:.0f}%, " + _COUNTS
+    return _LogLines(
+        **shared, bar_format=layout, leave=False, delay=_LOG_SECONDS, mininterval=_LOG_SECONDS
     )
