@@ -1,10 +1,13 @@
 """Folders for compiled code. A cache only saves time, so having none is never an error."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import platformdirs
 
@@ -43,3 +46,22 @@ def remove(path: Path) -> None:
     shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
         path.unlink()
+
+
+def import_despite_cache(name: str) -> ModuleType:
+    """Import a package that writes to the user's cache as it loads, even if it cannot do so.
+
+    ArviZ 0.23 notes the date there. That fails in a read-only home, and when two processes try at
+    once, so a second attempt is given a temporary folder.
+    """
+    with suppress(OSError):
+        return import_module(name)
+    setting = os.environ.get("XDG_CACHE_HOME")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        try:
+            return import_module(name)
+        finally:
+            del os.environ["XDG_CACHE_HOME"]
+            if setting is not None:
+                os.environ["XDG_CACHE_HOME"] = setting

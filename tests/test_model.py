@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -94,3 +95,10 @@ def test_simulated_edges_have_the_model_probabilities(directed):
 def test_errors_name_their_cause(make, cause):
     with pytest.raises(osbm.InputError, match=cause):
         make()
+
+
+def test_a_simulation_is_a_pair_that_records_its_seed():
+    first = pickle.loads(pickle.dumps(osbm.simulate(30, [0.5], np.eye(2))))
+    network, Z = osbm.simulate(30, [0.5], np.eye(2), seed=first.seed)
+    np.testing.assert_array_equal(first.memberships, Z)
+    np.testing.assert_array_equal(first.network.to_dense(), network.to_dense())

@@ -9,7 +9,7 @@ import xarray as xr
 from support import ROOT, random_problem
 
 import osbm
-from osbm.mcmc.arviz_compat import to_datasets
+from osbm.mcmc.arviz_compat import from_datasets, to_datasets
 
 
 def assert_same_fit(first, second):
@@ -67,3 +67,10 @@ def test_files_of_format_version_1_open(tmp_path):
     assert validation.posterior.posterior["Z"].shape == (2, 100, 24, 2)
     validation.to_html(tmp_path / "report.html")
     assert validation.verdict.n_classes in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_draws_with_a_seed_beyond_64_bits_go_to_netcdf(tmp_path):
+    draws = xr.Dataset({"beta": (("chain", "draw"), np.ones((1, 2)))}, attrs={"seed": 2**70})
+    from_datasets({"posterior": draws}).to_netcdf(str(tmp_path / "draws.nc"))
+    with xr.open_dataset(tmp_path / "draws.nc", group="posterior") as back:
+        assert int(back.attrs["seed"]) == 2**70

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from osbm.arrays import Floats
+from osbm.attributes import netcdf_attributes
+from osbm.caches import import_despite_cache
 
 
 @cache
 def _arviz() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x when imported.
-        import arviz
-
-    return arviz
+        return import_despite_cache("arviz")
 
 
 def _is_first_generation() -> bool:
@@ -26,6 +26,7 @@ def _is_first_generation() -> bool:
 
 def from_datasets(groups: Mapping[str, xr.Dataset]) -> Any:
     """The installed ArviZ's container: an `InferenceData` in 0.23, a `DataTree` in 1.x."""
+    groups = {name: d.assign_attrs(netcdf_attributes(d.attrs)) for name, d in groups.items()}
     if _is_first_generation():
         return _arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))

@@ -12,12 +12,21 @@ from osbm.model.specification import Specification, finite_array
 from osbm.network import Network, check_size
 
 
-class Simulation(NamedTuple):
-    """A simulated network and its truth."""
-
+class _NetworkAndMemberships(NamedTuple):
     network: Network
     memberships: Ints
-    """Z, N×Q."""
+
+
+class Simulation(_NetworkAndMemberships):
+    """A simulated network and its truth. It unpacks as the pair `network, memberships`.
+
+    Attributes:
+        network: The network, with vertices named 0 to N − 1.
+        memberships: Z, an N×Q array that is 1 where a vertex belongs to a class and 0 elsewhere.
+        seed: The seed with which `simulate` draws the same network again.
+    """
+
+    seed: int | None = None
 
 
 def simulate(
@@ -30,7 +39,18 @@ def simulate(
 ) -> Simulation:
     """Draw memberships with class probabilities `alpha`, then a network with logits from `W`.
 
-    `W` is (Q+1)×(Q+1), and must be symmetric if `directed` is False.
+    Vertex i joins each class q independently, with probability α_q. With z̃ᵢ its memberships
+    followed by a 1, the edge from i to j then has the logit z̃ᵢᵀ W z̃ⱼ.
+
+    Args:
+        n_vertices: N, the number of vertices.
+        alpha: The probability of belonging to each of the Q classes.
+        W: The (Q+1)×(Q+1) weights. It must be symmetric if `directed` is False.
+        directed: Whether the edges from i to j and from j to i are drawn separately.
+        seed: A whole number that fixes the result. By default a fresh one is drawn.
+
+    Returns:
+        The pair of the network and its memberships, with the seed as the attribute `seed`.
     """
     n_vertices = whole_number("n_vertices", n_vertices)
     check_size(n_vertices)
@@ -39,10 +59,13 @@ def simulate(
         raise InputError("alpha must be a list of probabilities between 0 and 1, one a class.")
     spec = Specification(len(proportions), directed is None or bool(directed))
     matrix = spec.check_matrix("W", W)
-    rng = np.random.default_rng(resolve_seed(seed))
+    seed = resolve_seed(seed)
+    rng = np.random.default_rng(seed)
     Z = (rng.random((n_vertices, spec.n_classes)) < proportions).astype(np.int64)
     edges = draw_edges(Z, matrix, spec.directed, rng)
-    return Simulation(Network.from_pairs(range(n_vertices), edges, directed=spec.directed), Z)
+    result = Simulation(Network.from_pairs(range(n_vertices), edges, directed=spec.directed), Z)
+    result.seed = seed
+    return result
 
 
 def draw_edges(Z: Ints, W: Floats, directed: bool, rng: np.random.Generator) -> Ints:
@@ -53,7 +76,7 @@ def draw_edges(Z: Ints, W: Floats, directed: bool, rng: np.random.Generator) -> 
     """
     patterns, group, sizes = np.unique(Z, axis=0, return_inverse=True, return_counts=True)
     patterns = patterns.astype(float)
-    vertices, first = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
+    vertices, first = np.argsort(group.ravel(), kind="stable"), np.cumsum(sizes) - sizes
     blocks, total = [], 0
     step = max(1, 2**20 // len(patterns))
     for start in range(0, len(patterns), step):
