@@ -2,15 +2,14 @@ import os
 import resource
 import signal
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import random_problem
+from support import ROOT, random_problem
 
 from osbm.checks import InputError
-from osbm.io.saved import encoding
+from osbm.io.saved import encoding, store, trial
 from osbm.io.saved.store import load_groups, save_groups
 from osbm.network import Network
 
@@ -158,7 +157,7 @@ def test_a_changed_byte_in_an_array_is_noticed(path):
         load_groups(path)
 
 
-def test_absent_foreign_and_newer_files_are_refused(path):
+def test_absent_foreign_and_newer_files_are_refused(path, monkeypatch):
     with pytest.raises(InputError, match="No such file"):
         load_groups(path)
     path.write_text("a,b\n")
@@ -167,8 +166,45 @@ def test_absent_foreign_and_newer_files_are_refused(path):
     noise(3)["x"].to_netcdf(path, engine="h5netcdf")
     with pytest.raises(InputError, match="not a result saved by osbm"):
         load_groups(path)
+    monkeypatch.setattr(store, "FORMAT_VERSION", 3)
     save_groups(path, "Fit", noise(3))
-    with h5py.File(path, "a") as file:
-        file.attrs["osbm_format"] = 2
-    with pytest.raises(InputError, match=r"version 2, newer.*Upgrade"):
+    monkeypatch.undo()
+    with pytest.raises(InputError, match=r"version 3, newer.*Upgrade"):
+        load_groups(path)
+
+
+def zeroed(data, offset):
+    return data[:offset] + bytes(len(data[offset : offset + 512])) + data[offset + 512 :]
+
+
+def test_a_zeroed_block_anywhere_is_refused_before_hdf5_reads_it(path, monkeypatch):
+    save_groups(path, "Fit", noise(1000))
+    data = path.read_bytes()
+    monkeypatch.setattr(store.h5netcdf, "File", lambda *_: pytest.fail("HDF5 was given the file"))
+    for offset in range(0, len(data) - 600, 512):
+        if zeroed(data, offset) != data:
+            path.write_bytes(zeroed(data, offset))
+            with pytest.raises(InputError, match="damaged"):
+                load_groups(path)
+
+
+def test_a_file_that_lost_only_its_checksum_is_refused(path):
+    save_groups(path, "Fit", noise(10))
+    path.write_bytes(path.read_bytes().rpartition(b"\nosbm sha256")[0])
+    with pytest.raises(InputError, match="damaged"):
+        load_groups(path)
+
+
+def test_other_programs_read_a_file_and_its_large_seed(path):
+    save_groups(path, "Fit", {"x": noise(10)["x"].assign_attrs(seed=2**70)})
+    with xr.open_datatree(path) as tree:
+        assert (tree.attrs["osbm_format"], int(tree["x"].attrs["seed"])) == (2, 2**70)
+        np.testing.assert_array_equal(tree["x"]["x"], noise(10)["x"]["x"])
+
+
+@pytest.mark.parametrize("offset", [512, 4096], ids=["endless loop", "error"])
+def test_a_damaged_file_of_format_1_is_refused(path, monkeypatch, offset):
+    monkeypatch.setattr(trial, "_CPU_SECONDS", 1.0)
+    path.write_bytes(zeroed((ROOT / "tests/data/format_1/fit.nc").read_bytes(), offset))
+    with pytest.raises(InputError, match="damaged"):
         load_groups(path)

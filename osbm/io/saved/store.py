@@ -2,24 +2,32 @@
 
 The root's attributes are `osbm_format`, `osbm_kind`, `osbm_groups` and `osbm_versions`. What
 netCDF has no type for (tuples, None, Boolean attributes, text beyond ASCII) is kept as JSON.
+From format 2 on, the file ends with a checksum, which is verified before HDF5 parses anything.
 """
 
 import io
 import json
-from collections.abc import Hashable, Mapping
+import os
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import SupportsInt, TypeAlias, TypeVar
 
 import h5netcdf
 import numpy as np
 import xarray as xr
 
+from osbm.attributes import netcdf_attributes
 from osbm.checks import InputError, PathLike
 from osbm.io.output import FileError, write_atomic
+from osbm.io.saved.checksum import append_checksum, checksum_matches
+from osbm.io.saved.trial import is_readable
 from osbm.io.saved.values import from_json, to_json
 from osbm.versions import versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+Attributes: TypeAlias = Mapping[Hashable, object]
+Value = TypeVar("Value")
 
 _JSON_ATTRIBUTES = "osbm_attributes"
 _JSON_VALUES = "osbm_json"
@@ -44,39 +52,59 @@ def save_groups(path: PathLike, kind: str, groups: Mapping[str, xr.Dataset]) -> 
             }
             store = xr.backends.H5NetCDFStore(file, group=key, mode="a")
             dataset.dump_to_store(store, encoding=encoding)
+    append_checksum(image)
     write_atomic(path, image.getbuffer())
 
 
 def load_groups(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
-    """The kind of result and its datasets, in memory."""
+    """The kind of result and its datasets, in memory.
+
+    Raises:
+        InputError: The file is absent, damaged, not a saved result, or of a newer format.
+    """
+    source = Path(os.path.expanduser(path))
     try:
-        stream = Path(path).expanduser().open("rb")
+        stream = source.open("rb")
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from error
-    with stream:
-        if not b"\x89HDF".startswith(stream.read(4)):
-            raise InputError(f"{path} is not a result saved by osbm: it is not a netCDF-4 file.")
-        try:
+    try:
+        with stream:
+            is_hdf5 = b"\x89HDF".startswith(stream.read(4))
+            verified = checksum_matches(stream)
+            if verified is None and not is_hdf5:
+                raise InputError(
+                    f"{path} is not a result saved by osbm: it is not a netCDF-4 file."
+                )
+            if not (is_readable(source) if verified is None else verified):
+                raise _damaged(path)
             with h5netcdf.File(stream, "r") as file:
-                _check_format(path, file.attrs)
+                if _format_version(path, file.attrs) > 1 and not verified:
+                    raise _damaged(path)
                 keys = json.loads(file.attrs["osbm_groups"])
                 return str(file.attrs["osbm_kind"]), {key: _load(file, key) for key in keys}
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
-            raise InputError(
-                f"{path} is truncated or damaged. Copy it again, or save the result anew."
-            ) from error
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
+        raise _damaged(path) from error
 
 
-def _check_format(path: PathLike, attributes: Mapping[str, Any]) -> None:
+def _damaged(path: PathLike) -> InputError:
+    return InputError(
+        f"{path} is truncated or damaged, or another program has changed it. Copy it again, or "
+        "save the result anew."
+    )
+
+
+def _format_version(path: PathLike, attributes: Mapping[str, SupportsInt]) -> int:
     if "osbm_format" not in attributes:
         raise InputError(f"{path} is a netCDF or HDF5 file, but not a result saved by osbm.")
-    if int(attributes["osbm_format"]) > FORMAT_VERSION:
+    version = int(attributes["osbm_format"])
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {attributes['osbm_format']}, newer than this osbm reads "
+            f"{path} has format version {version}, newer than this osbm reads "
             f"({FORMAT_VERSION}). Upgrade osbm to open it."
         )
+    return version
 
 
 def _load(file: h5netcdf.File, key: str) -> xr.Dataset:
@@ -89,18 +117,20 @@ def _packed(dataset: xr.Dataset) -> xr.Dataset:
     return _rebuilt(dataset, _pack_variable, _pack_attributes(dataset.attrs))
 
 
-def _rebuilt(dataset: xr.Dataset, convert: Any, attributes: dict[Hashable, Any]) -> xr.Dataset:
+def _rebuilt(
+    dataset: xr.Dataset, convert: Callable[[xr.Variable], xr.Variable], attributes: Attributes
+) -> xr.Dataset:
     data = {name: convert(dataset.variables[name]) for name in dataset.data_vars}
     coords = {name: convert(dataset.variables[name]) for name in dataset.coords}
     return xr.Dataset(data, coords, attributes)
 
 
-def _is_plain_text(value: Any) -> bool:
+def _is_plain_text(value: object) -> bool:
     """Whether netCDF gives this back as it is. xarray fails to decode some text beyond ASCII."""
     return isinstance(value, str) and value != "" and value.isascii() and value.isprintable()
 
 
-def _each(convert: Any, values: np.ndarray) -> np.ndarray:
+def _each(convert: Callable[[Value], object], values: np.ndarray) -> np.ndarray:
     return np.fromiter(map(convert, values.flat), object, values.size).reshape(values.shape)
 
 
@@ -121,16 +151,18 @@ def _unpack_variable(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, values, attributes)
 
 
-def _pack_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
-    native: dict[Hashable, Any] = {}
-    other: dict[Hashable, Any] = {}
-    for name, value in attributes.items():
-        is_number = isinstance(value, float) or (type(value) is int and abs(value) < 2**63)
-        (native if is_number or _is_plain_text(value) else other)[name] = value
+def _pack_attributes(attributes: Attributes) -> dict[Hashable, object]:
+    """What netCDF has a type for, and as JSON all that it would not give back unchanged."""
+    native = {
+        name: value
+        for name, value in netcdf_attributes(attributes).items()
+        if isinstance(value, float) or type(value) is int or _is_plain_text(value)
+    }
+    other = {k: v for k, v in attributes.items() if k not in native or native[k] is not v}
     return native | ({_JSON_ATTRIBUTES: to_json(other)} if other else {})
 
 
-def _unpack_attributes(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def _unpack_attributes(attributes: Attributes) -> dict[Hashable, object]:
     plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in attributes.items()}
-    other = from_json(plain.pop(_JSON_ATTRIBUTES)) if _JSON_ATTRIBUTES in plain else {}
+    other = from_json(str(plain.pop(_JSON_ATTRIBUTES))) if _JSON_ATTRIBUTES in plain else {}
     return plain | other
