@@ -1,15 +1,20 @@
-"""Independent tasks through joblib: in this process, on local ones, or on a Dask cluster."""
+"""Independent tasks: in this process, on local ones through joblib, or on a Dask cluster."""
 
 import os
 import platform
+import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, closing, contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from numbers import Integral
-from typing import Any, TypeVar
+from operator import call
+from typing import TYPE_CHECKING, TypeVar
 
 import joblib
 from threadpoolctl import ThreadpoolController
@@ -17,17 +22,20 @@ from threadpoolctl import ThreadpoolController
 from osbm.checks import InputError, warn
 from osbm.progress import progress_bar
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 __all__ = ["cluster"]
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _WAIT_SECONDS = 10.0
+_WATCH_SECONDS = 0.5
 _ATTEMPTS = 3
-_QUEUE = 256
 # Read by OpenMP and by XLA when they start. The compiled sweeps use one thread anyway.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "PJRT_NPROC": "1"}
-_client: ContextVar[Any] = ContextVar("client", default=None)
+_client: ContextVar["Client | None"] = ContextVar("client", default=None)
 
 
 class WorkerError(InputError, RuntimeError):
@@ -41,12 +49,12 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded() -> AbstractContextManager[Any]:
+def single_threaded() -> AbstractContextManager[object]:
     """Run BLAS on one thread: sums then round alike, whatever the number of workers."""
     return _thread_pools().limit(limits=1)
 
 
-def check_n_jobs(n_jobs: Any) -> int:
+def check_n_jobs(n_jobs: object) -> int:
     """`n_jobs` as an int: a number of processes, or -1 for one a core."""
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(
@@ -64,8 +72,16 @@ def is_serial(n_jobs: int) -> bool:
 def cluster(address: str | None) -> Iterator[None]:
     """Within this block, tasks go to the Dask scheduler at `address`, whatever `n_jobs` is.
 
-    With None nothing changes. Scheduler and workers run what they are sent, so they belong on a
-    trusted network.
+    Scheduler and workers run what they are sent, so they belong on a trusted network. The workers
+    need the same version of osbm as the caller.
+
+    Args:
+        address: What `dask scheduler` prints, such as `tcp://HOST:8786`. With None, tasks run
+            on this machine as they do outside the block.
+
+    Raises:
+        InputError: Dask is not installed, or within ten seconds the scheduler cannot be reached
+            or has no worker.
     """
     if address is None:
         yield
@@ -85,7 +101,7 @@ def cluster(address: str | None) -> Iterator[None]:
             _client.reset(token)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -134,9 +150,12 @@ def as_finished(
             yield index, result
         return
     calls = {i: partial(_run_one, function, task, i, _process()) for i, task in enumerate(tasks)}
+    if (client := _client.get()) is not None:
+        yield from _on_cluster(list(calls.values()), client)
+        return
     for attempts_left in reversed(range(_ATTEMPTS)):
         try:
-            with _distributed(list(calls.values()), n_jobs) as results:
+            with closing(_on_processes(list(calls.values()), n_jobs)) as results:
                 for index, result in results:
                     del calls[index]
                     yield index, result
@@ -150,48 +169,62 @@ def as_finished(
             warn(f"A worker process died. The {len(calls):,} unfinished tasks will run again.")
 
 
-@contextmanager
-def _distributed(calls: list[Any], n_jobs: int) -> Iterator[Iterator[Any]]:
-    client = _client.get()
-    if client is not None:
-        config, n_jobs = joblib.parallel_config(_dask_backend(client)), -1
-    else:
-        config = joblib.parallel_config("loky", inner_max_num_threads=1)
-        n_jobs = min(joblib.effective_n_jobs(n_jobs), max(len(calls), 2))
+def _on_processes(
+    calls: Sequence[Callable[[], Result]], n_jobs: int
+) -> Generator[Result, None, None]:
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)
+    ):
+        results = joblib.Parallel(
+            min(joblib.effective_n_jobs(n_jobs), max(len(calls), 2)),
+            return_as="generator_unordered",
+            batch_size=1,  # Each result is then reported at once.
+            max_nbytes=None,
+        )(joblib.delayed(work)() for work in calls)
     try:
-        with config:
-            # A call has no arguments, since joblib would store large ones on a single Dask worker,
-            # and lose them with it. One call a batch reports each result at once.
-            results = joblib.Parallel(
-                n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
-            )(joblib.delayed(call)() for call in calls)
-        try:
-            yield results
-        finally:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="joblib")  # of the tasks left undone
-                results.close()
+        for result in results:  # noqa: UP028  (`yield from` would close it outside the filter)
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # of the tasks left undone
+            results.close()
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent of this worker, and end as soon as that parent is gone."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # On Windows an orphan keeps its parent's number.
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(calls: Sequence[Callable[[], Result]], client: "Client") -> Iterator[Result]:
+    """The scheduler keeps each call until it is done, and gives a dead worker's to the others."""
+    from distributed import as_completed
+
+    waiting = set()
+    try:
+        waiting.update(client.map(call, calls, key="osbm", pure=False))
+        for future in as_completed(waiting, loop=client.loop):
+            yield future.result()
+            waiting.remove(future)
+            future.release()
     except Exception as error:
-        if client is not None and (
-            client.status != "running" or type(error).__module__.startswith("distributed")
-        ):
+        from_dask = type(error).__module__.startswith("distributed")
+        if from_dask or isinstance(error, CancelledError) or client.status != "running":
             raise WorkerError(
                 f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
                 "runs, and that the workers have enough memory and this version of osbm."
             ) from error
         raise
-
-
-def _dask_backend(client: Any) -> Any:
-    from joblib._dask import DaskDistributedBackend
-
-    class Backend(DaskDistributedBackend):
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            # joblib queues two tasks for each worker that it counts, and with one worker it uses
-            # the caller's process instead. This keeps work waiting for workers that join later.
-            return max(_QUEUE, sum(client.nthreads().values()))
-
-    return Backend(client=client)
+    finally:
+        for future in waiting:
+            future.release()
 
 
 def _process() -> tuple[str, int]:

@@ -43,3 +43,8 @@ def fail(task):
 def threads(_):
     pools = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
     return os.getpid(), pools, os.environ.get("PJRT_NPROC")
+
+
+def note_and_wait(folder):
+    Path(folder, str(os.getpid())).touch()
+    time.sleep(600)
