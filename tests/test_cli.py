@@ -1,6 +1,8 @@
 """The command, as users run it."""
 
 import json
+import os
+import shutil
 
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from osbm.cli import main
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
 
     def command(line):
         with pytest.raises(SystemExit) as end:
@@ -55,13 +58,12 @@ def test_results_are_replaced_only_with_force(run, tmp_path, monkeypatch):
 
 
 def test_a_closed_pipe_loses_no_result(run, monkeypatch):
-    def closed(*text, file=None):
+    def closed(*text, file=None, flush=False):
         if file is None:
             raise BrokenPipeError
 
     monkeypatch.setattr("osbm.cli.output.print", closed, raising=False)
-    with pytest.raises(BrokenPipeError):
-        run("fit --example lesmis --classes 1 --out out")
+    assert run("fit --example lesmis --classes 1 --out out")[0] == 1
     assert osbm.load("out/selection.nc").best.n_classes == 1
 
 
@@ -122,3 +124,78 @@ def test_a_study_resumes_and_refuses_other_settings(run, tmp_path):
     assert run(line)[1] == out
     status, _, err = run(f"{line} --seed 5")
     assert (status, "other settings" in err) == (1, True)
+
+
+FIT = "fit --example lesmis --classes 1 --seed 1"
+FIT_FILES = {"selection.nc", "results.json", "selection.csv", "memberships.csv", "intervals.csv"}
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_force_removes_an_earlier_validation_and_nothing_else(
+    run, validation, monkeypatch, tmp_path, listed
+):
+    monkeypatch.setattr("osbm.api.validating.validate", lambda *a, **k: validation)
+    monkeypatch.setattr("osbm.api.validating.Validation.to_html", lambda _, path: path.touch())
+    assert run("validate --example lesmis --out out")[0] == 0
+    out = tmp_path / "out"
+    if not listed:
+        record = json.loads((out / "results.json").read_text())
+        del record["files"]
+        (out / "results.json").write_text(json.dumps(record))
+    mine = {"notes.txt", "network.net", "coverage.csv"}
+    for name in mine:
+        (out / name).write_text("mine")
+    assert run(f"{FIT} --out out --force")[0] == 0
+    assert set(os.listdir(out)) == FIT_FILES | mine
+
+
+def test_force_keeps_the_input_and_all_that_is_outside_the_folder(run, tmp_path):
+    run("simulate --vertices 20 --seed 1 --out out")
+    (tmp_path / "mine").touch()
+    (tmp_path / "out/results.json").write_text('{"files": ["network.net", "../mine"]}')
+    assert run("fit out/network.net --classes 1 --out out --force")[0] == 0
+    assert set(os.listdir(tmp_path / "out")) == FIT_FILES | {"network.net"}
+    assert (tmp_path / "mine").exists()
+
+
+def test_a_failure_to_write_one_file_leaves_the_whole_earlier_set(run, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    run("simulate --vertices 20 --seed 1 --out out")
+    earlier = contents(tmp_path / "out")
+    monkeypatch.setattr("osbm.cli.folder.write_atomic", full)
+    status, _, err = run(f"{FIT} --out out --force")
+    assert (status, contents(tmp_path / "out")) == (1, earlier)
+    assert err.endswith("Error: Cannot write results to out: No space left on device.\n")
+
+
+def test_an_interrupt_amid_the_exchange_leaves_the_whole_new_set(run, tmp_path, monkeypatch):
+    def interrupt(target, _):
+        if os.path.basename(os.path.dirname(target)) == "out":
+            monkeypatch.setattr(shutil, "copymode", copymode)
+            raise KeyboardInterrupt
+
+    run("simulate --vertices 20 --seed 1 --out out")
+    copymode = shutil.copymode
+    monkeypatch.setattr(shutil, "copymode", interrupt)
+    assert run(f"{FIT} --out out --force")[0] == 130
+    assert set(os.listdir(tmp_path / "out")) == FIT_FILES
+
+
+def test_resuming_a_study_does_not_replace_another_commands_results(run, tmp_path):
+    run(f"{FIT} --out out")
+    (tmp_path / "out/settings.json").write_text("{}")
+    status, _, err = run("study selection --networks 1 --classes 2 --jobs 1 --out out")
+    assert (status, "already holds results.json" in err) == (1, True)
+
+
+def test_only_the_command_gives_jax_a_cache(validation):
+    import jax
+
+    chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
+    assert (jax.config.jax_compilation_cache_dir or "") == chosen

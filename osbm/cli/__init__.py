@@ -1,16 +1,17 @@
 """The command `osbm`. Results go to standard output; progress and notices to standard error."""
 
-import os
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from osbm import __version__
 from osbm.checks import InputError, OsbmWarning
 from osbm.cli.analysis import fit, validate
-from osbm.cli.output import tell
+from osbm.cli.environment import configure_jax
+from osbm.cli.output import guarded_streams, tell
+from osbm.cli.signals import stopping_on_signals
 from osbm.cli.simulation import simulate
 from osbm.cli.studies import study
 
@@ -30,21 +31,29 @@ def _root(
         raise typer.Exit
 
 
-def _show_warning(message: Any, category: type[Warning], *where: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *where: object) -> None:
     tell(f"{'Notice' if issubclass(category, OsbmWarning) else category.__name__}: {message}")
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command. Bad input ends with one message and status 1; Ctrl-C with status 130."""
-    # XLA's sums round differently on more threads, and workers use one.
-    os.environ.setdefault("PJRT_NPROC", "1")
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    """Run the command, and exit.
+
+    The status is 0 after success, 1 after an error with its one message, 2 after a misused option,
+    130 after Ctrl-C and 143 after SIGTERM.
+
+    Args:
+        arguments: The words after `osbm`. By default those with which the process was started.
+    """
+    with guarded_streams(), warnings.catch_warnings():
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         try:
-            app(arguments, prog_name="osbm")
-        except InputError as error:
+            with stopping_on_signals():
+                configure_jax()
+                try:
+                    app(arguments, prog_name="osbm")
+                finally:
+                    sys.stdout.flush()
+        except (InputError, OSError) as error:
             tell(f"Error: {error}")
             sys.exit(1)
         except MemoryError:

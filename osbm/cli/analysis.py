@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import osbm
 from osbm.checks import InputError, one_of, probability
 from osbm.cli import options as o
-from osbm.cli.output import as_json, printing, tell, write_tables
+from osbm.cli.output import as_json, printing, tell
+
+if TYPE_CHECKING:
+    from osbm.cli.folder import ResultsFolder
 
 FIT_TABLES = ("selection", "memberships", "intervals")
 
@@ -52,7 +55,7 @@ def fit(
     probability("--level", level)
     model = _model(classes, structure, criterion, init, n_init, prior)
     network = _read(file, example, directed, layout, columns)
-    folder = _folder(out, FIT_TABLES, ["selection.nc"], force)
+    folder = _folder(out, FIT_TABLES, ["selection.nc"], force, file)
     with cluster(scheduler):
         selection = osbm.select(
             network, **model, tied=tied, seed=seed, n_jobs=jobs, progress=not quiet
@@ -66,8 +69,8 @@ def fit(
     record = _record(selection) | tables
     with printing(as_json(record) if json else f"{selection}\n\n{members_text(best)}"):
         if folder:
-            selection.save(folder / "selection.nc")
-            write_tables(folder, tables, record)
+            with folder.replacing(tables, record) as draft:
+                selection.save(draft / "selection.nc")
             tell(f"Wrote the results to {out}")
 
 
@@ -118,7 +121,7 @@ def validate(
         "holdout": holdout,
     }
     network = _read(file, example, directed, layout, columns)
-    folder = _folder(out, ("selection", *TABLES), ["validation.nc", "report.html"], force)
+    folder = _folder(out, ("selection", *TABLES), ["validation.nc", "report.html"], force, file)
     with cluster(scheduler):
         result = osbm.validate(
             network,
@@ -136,10 +139,10 @@ def validate(
     )
     with printing(as_json(record) if json else result):
         if folder:
-            result.save(folder / "validation.nc")
-            write_tables(folder, result.tables(), record)
-            result.to_html(folder / "report.html")
-            tell(f"Wrote the report to {folder / 'report.html'}")
+            with folder.replacing(result.tables(), record) as draft:
+                result.save(draft / "validation.nc")
+                result.to_html(draft / "report.html")
+            tell(f"Wrote the report to {folder.path / 'report.html'}")
 
 
 def _model(
@@ -168,11 +171,13 @@ def _read(
     return network
 
 
-def _folder(out: Path | None, tables: Iterable[str], others: list[str], force: bool) -> Path | None:
-    from osbm.io.output import prepare_output
+def _folder(
+    out: Path | None, tables: Iterable[str], others: list[str], force: bool, file: str | None
+) -> "ResultsFolder | None":
+    from osbm.cli.folder import ResultsFolder
 
-    files = [*others, "results.json", *(f"{name}.csv" for name in tables)]
-    return None if out is None else prepare_output(out, files, force)
+    names = [*others, *(f"{name}.csv" for name in tables)]
+    return None if out is None else ResultsFolder(out, names, force, inputs=[file])
 
 
 def _record(selection: Any) -> dict[str, Any]:

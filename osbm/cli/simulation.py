@@ -7,7 +7,7 @@ from typer import Option
 
 from osbm.checks import resolve_seed
 from osbm.cli import options as o
-from osbm.cli.output import as_json, tell, write_tables
+from osbm.cli.output import as_json, tell
 
 
 def simulate(
@@ -28,22 +28,22 @@ def simulate(
     """Draw a network of the paper's design: its edges, or with --out the network and its truth."""
     import pandas as pd
 
-    from osbm.io.output import prepare_output
+    from osbm.cli.folder import ResultsFolder
     from osbm.io.readers.formats.pajek import write_pajek
     from osbm.model import Specification
     from osbm.studies.designs import Design
 
     design = Design(vertices, Specification(classes).n_classes, within, baseline, balanced, epsilon)
-    folder = out and prepare_output(out, ["network.net", "memberships.csv", "results.json"], force)
+    folder = out and ResultsFolder(out, ["network.net", "memberships.csv"], force)
     seed = resolve_seed(seed)
     network, Z = design.draw(seed, directed)
     tell(f"Simulated with seed {seed}: {network.summary}.")
     truth = {"seed": seed, "directed": directed, "alpha": design.alpha, "W": design.W}
     if folder:
-        write_pajek(network, folder / "network.net")
         memberships = pd.DataFrame(Z).add_prefix("class_").rename_axis("vertex")
-        write_tables(folder, {"memberships": memberships}, truth)
-        tell(f"Wrote the network to {folder / 'network.net'}")
+        with folder.replacing({"memberships": memberships}, truth) as draft:
+            write_pajek(network, draft / "network.net")
+        tell(f"Wrote the network to {folder.path / 'network.net'}")
     if json:
         print(as_json(truth | {"memberships": Z, "edges": network.edge_pairs()}))
     elif not folder:

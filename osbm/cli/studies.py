@@ -1,15 +1,16 @@
 """`osbm study`: the simulation studies, in parallel and resumable."""
 
-import io
+import os
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option, Typer
 
 from osbm.checks import resolve_seed
 from osbm.cli import options as o
-from osbm.cli.output import as_json, printing, tell, write_tables
+from osbm.cli.output import as_json, printing, tell
 
 study = Typer(
     no_args_is_help=True,
@@ -73,7 +74,7 @@ def _run(
     name: str,
     networks: int,
     seed: int,
-    scope: Any,
+    scope: Sequence[int] | int,
     out: Path | None,
     force: bool,
     json: bool,
@@ -82,15 +83,13 @@ def _run(
     quiet: bool,
 ) -> None:
     """Each study's module has `run`, `headline`, `tables` (the first is printed) and `figures`."""
-    from osbm.io.output import prepare_output, write_atomic
+    from osbm.cli.folder import ResultsFolder
     from osbm.parallel import cluster
     from osbm.versions import versions
 
     module = import_module(f"osbm.studies.{name}")
-    # A folder with settings.json is a study's own, and the runner decides whether it may resume.
-    resumable = out is not None and (out.expanduser() / "settings.json").exists()
-    folder = out and prepare_output(out, ["results.json", "networks.csv"], force or resumable)
-    running = {"folder": folder, "force": force, "n_jobs": jobs, "progress": not quiet}
+    folder = out and ResultsFolder(out, ["networks.csv"], force or _is_resumable(out))
+    running = {"folder": out, "force": force, "n_jobs": jobs, "progress": not quiet}
     try:
         with cluster(scheduler):
             results = module.run(networks, resolve_seed(seed), scope, **running)
@@ -104,8 +103,17 @@ def _run(
     text = first.to_string(index=any(first.index.names), float_format="{:.3g}".format)
     with printing(as_json(record) if json else f"{text}\n\n{headline}"):
         if folder:
-            write_tables(folder, tables | {"networks": results}, record)
-            for title, figure in module.figures(results).items():
-                figure.savefig(image := io.BytesIO(), format="png", dpi=100)
-                write_atomic(folder / f"{title}.png", image.getvalue())
+            with folder.replacing(tables | {"networks": results}, record) as draft:
+                for title, figure in module.figures(results).items():
+                    figure.savefig(draft / f"{title}.png", dpi=100)
             tell(f"Wrote the tables and figures to {out}")
+
+
+def _is_resumable(out: Path) -> bool:
+    """Whether the folder holds only a study's results. The runner then compares the settings."""
+    from osbm.cli.folder import RECORD
+    from osbm.io.output import read_record
+
+    folder = Path(os.path.expanduser(out))
+    record = read_record(folder / RECORD)
+    return os.path.exists(folder / "settings.json") and (not record or "study" in record)

@@ -1,18 +1,21 @@
 """Files that are written whole or not at all, and the folders that hold them."""
 
+import json
 import os
-import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Number
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 
+from osbm.caches import check_writable
 from osbm.checks import InputError, PathLike
+from osbm.io.drafts import draft_in
+
+Cell = TypeVar("Cell")
 
 
 class FileError(InputError, OSError):
@@ -25,23 +28,29 @@ def write_atomic(path: PathLike, content: str | bytes | memoryview) -> None:
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if os.path.exists(target) and not target.is_file():
         raise FileError(f"Cannot write {path}: it is a folder or a device. Give a file's name.")
-    draft = target.with_name(f".osbm-{secrets.token_hex(6)}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        with draft_in(target.parent) as draft:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
     except OSError as error:
         raise FileError(
             f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged."
         ) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+
+
+def read_record(path: Path) -> dict[str, object]:
+    """The JSON object in a file, or an empty one if the file is absent or holds anything else."""
+    with suppress(OSError, ValueError):
+        content = json.loads(path.read_bytes())
+        if isinstance(content, dict):
+            return content
+    return {}
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike, *, index: bool | None = None) -> None:
@@ -61,7 +70,7 @@ def write_csv(frame: pd.DataFrame, path: PathLike, *, index: bool | None = None)
     write_atomic(path, safe.to_csv(index=index, lineterminator="\r\n"))
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: Cell) -> Cell | str:
     text = "" if isinstance(value, Number) else str(value)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if is_formula else value
@@ -81,9 +90,7 @@ def prepare_output(folder: PathLike, file_names: Iterable[str], force: bool = Fa
     if os.path.exists(path) and not path.is_dir():
         raise FileError(f"Cannot write results to {folder}: it is a file, not a folder.")
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=path, buffering=0) as probe:
-            probe.write(bytes(4096))
+        check_writable(path)
         existing = [name for name in file_names if (path / name).exists()]
     except OSError as error:
         raise FileError(f"Cannot write results to {folder}: {error.strerror or error}.") from error

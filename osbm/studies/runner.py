@@ -4,33 +4,35 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from osbm import __version__
 from osbm.checks import InputError, PathLike
-from osbm.io.output import prepare_output, write_atomic
+from osbm.io.output import prepare_output, read_record, write_atomic
 from osbm.parallel import as_finished, check_n_jobs
 from osbm.progress import progress_bar
 
 Key = TypeVar("Key", bound=Hashable)
 Task = TypeVar("Task")
+Json: TypeAlias = Any
+"""A value as `json.loads` gives it. Each study knows the layout of its own."""
 
 
 def run_study(
-    function: Callable[[Task], Any],
+    function: Callable[[Task], object],
     tasks: Mapping[Key, Task],
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     folder: PathLike | None = None,
     *,
     n_jobs: int = 1,
     progress: bool = False,
     force: bool = False,
     label: str = "Study",
-) -> list[Any]:
+) -> list[Json]:
     """`function` of each task, in the order of `tasks`.
 
     A result must follow from its task's key and `settings` alone. Keys, settings and results are
@@ -59,12 +61,12 @@ def run_study(
 class _Record:
     """A study's folder: settings.json, and one file in tasks/ for each finished task."""
 
-    def __init__(self, folder: PathLike, settings: Mapping[str, Any], force: bool) -> None:
+    def __init__(self, folder: PathLike, settings: Mapping[str, object], force: bool) -> None:
         current = _as_saved({**settings, "osbm_version": __version__})
         self._stamp = _digest(current)
         path = prepare_output(folder, []) / "settings.json"
         self._tasks = prepare_output(path.with_name("tasks"), [])
-        earlier = _read(path)
+        earlier = read_record(path)
         if path.exists() and _digest(earlier) != self._stamp:
             if not force:
                 raise InputError(
@@ -76,12 +78,12 @@ class _Record:
                 file.unlink(missing_ok=True)
         write_atomic(path, json.dumps(current, indent=2) + "\n")
 
-    def finished(self, keys: list[Key]) -> dict[Key, Any]:
+    def finished(self, keys: list[Key]) -> dict[Key, Json]:
         """The results that are kept. A file that is damaged, or another study's, is not one."""
-        entries = ((key, _read(self._path(key))) for key in keys)
+        entries = ((key, read_record(self._path(key))) for key in keys)
         return {k: entry["result"] for k, entry in entries if entry.get("study") == self._stamp}
 
-    def keep(self, key: Hashable, result: Any) -> None:
+    def keep(self, key: Hashable, result: object) -> None:
         """Write one result, whole or not at all."""
         entry = {"key": _as_saved(key), "study": self._stamp, "result": result}
         write_atomic(self._path(key), json.dumps(entry) + "\n")
@@ -92,11 +94,11 @@ class _Record:
         return self._tasks / f"{readable}-{_digest(saved)}.task.json"
 
 
-def _as_saved(value: Any) -> Any:
+def _as_saved(value: object) -> Json:
     return json.loads(json.dumps(value, default=_plain))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, range):
@@ -104,19 +106,11 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"A study keeps its values as JSON, which has no {type(value).__name__}.")
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _read(path: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError):
-        content = json.loads(path.read_bytes())
-        if isinstance(content, dict):
-            return content
-    return {}
-
-
-def _changes(earlier: dict[str, Any], current: dict[str, Any]) -> str:
+def _changes(earlier: dict[str, object], current: dict[str, object]) -> str:
     if not earlier:
         return "its settings.json cannot be read"
     return "; ".join(

@@ -1,0 +1,33 @@
+"""The settings of JAX that the command makes for its own process and for its workers.
+
+They are environment variables, which workers inherit and which need no import of JAX. A variable
+that the user has set is left as it is.
+"""
+
+import os
+import warnings
+
+from osbm.caches import first_writable, keep_newest, user_cache
+
+_PROGRAMS_KEPT = 500
+_SHORTEST_CACHED_SECONDS = 0.1
+_CACHE_WARNINGS = [f"Error {verb} persistent compilation cache" for verb in ("reading", "writing")]
+
+
+def configure_jax() -> None:
+    """Use one thread, and keep compiled programs in the user's cache folder if there is one."""
+    # XLA's sums round differently on more threads, and workers use one.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (
+        folder := first_writable([user_cache("jax")])
+    ):
+        keep_newest(folder, _PROGRAMS_KEPT)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault(
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", str(_SHORTEST_CACHED_SECONDS)
+        )
+        # JAX compiles a program whose entry is damaged or half written, so that is no news.
+        for message in _CACHE_WARNINGS:
+            warnings.filterwarnings("ignore", message)
+        filters = [os.environ.get("PYTHONWARNINGS"), *(f"ignore:{m}" for m in _CACHE_WARNINGS)]
+        os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
