@@ -1,5 +1,6 @@
 """A binary network: sparse edges, pairs that were not observed, and the vertices' names."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -74,6 +75,19 @@ class Network:
         """Observed pairs, counted as edges are: the number of terms in the likelihood."""
         ordered = self.n_vertices * (self.n_vertices - 1)
         return ordered // (1 if self.directed else 2) - self.n_missing
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the direction, the edges and the missing pairs, by position and not by name.
+
+        Draws record it, so that those of another network are recognised.
+        """
+        digest = hashlib.sha256(f"{self.n_vertices} {int(self.directed)}".encode())
+        for matrix in (self.adjacency, self.missing):
+            canonical = sparse.csr_array(matrix != 0).sorted_indices()
+            digest.update(canonical.indptr.astype("<i8").tobytes())
+            digest.update(canonical.indices.astype("<i4").tobytes())
+        return digest.hexdigest()
 
     def edge_pairs(self) -> Ints:
         """The edges as rows (sender, receiver) of positions, each once."""

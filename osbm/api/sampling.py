@@ -1,5 +1,6 @@
 """`sample` and `log_evidence`: their arguments checked at the door, and their starting points."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from osbm.io.readers.reading import read_network
 from osbm.mcmc.evidence.enumeration import check_enumerable, count_terms, exact_evidence
 from osbm.mcmc.evidence.estimate import Evidence, judge
 from osbm.mcmc.evidence.smc import smc_evidence
-from osbm.mcmc.limits import check_limits, check_pair_values, check_stock_kernel
+from osbm.mcmc.groups import check_groups
+from osbm.mcmc.limits import check_limits, check_stock_kernel
 from osbm.model import Prior, Specification, Structure
 from osbm.network import Network
 from osbm.validation.sampled import KERNELS, draw_posterior
@@ -34,6 +36,7 @@ def sample(
     *,
     kernel: str = "fast",
     align: bool = True,
+    groups: Collection[str] = (),
     log_likelihood: bool = False,
     directed: bool | None = None,
     structure: Structure = "full",
@@ -44,7 +47,7 @@ def sample(
 ) -> Any:
     """Draw from the posterior by MCMC, into the installed ArviZ's container.
 
-    Its `posterior` holds W, alpha, beta and Z. Chains that disagree give a warning.
+    Its `posterior` holds W, theta, alpha, beta and Z. Chains that disagree give a warning.
 
     Args:
         network: anything that `read_network` takes.
@@ -56,7 +59,9 @@ def sample(
             of the chains start near it, and the classes are aligned to it.
         kernel: "fast", or "numpyro" for the stock `DiscreteHMCGibbs(NUTS)`.
         align: whether to undo permutations and complements of the classes. False gives raw draws.
-        log_likelihood: whether to keep each pair's log-likelihood, which `arviz.loo` needs.
+        groups: further groups for ArviZ, among "log_likelihood", "posterior_predictive", "prior",
+            "prior_predictive" and "log_prior".
+        log_likelihood: True adds "log_likelihood" to `groups`.
         directed: overrides the direction that the network implies.
         structure: "full", "interactions" (U = V = 0), "diagonal", or a Boolean mask of W.
         prior: the hyperparameters.
@@ -69,8 +74,9 @@ def sample(
     check_limits(data, spec, chains, draws, warmup)
     if one_of("kernel", kernel, KERNELS) == "numpyro":
         check_stock_kernel(data)
+    groups = check_groups(groups, data, spec, chains, draws)
     if log_likelihood:
-        check_pair_values(data, chains, draws)
+        groups = check_groups({*groups, "log_likelihood"}, data, spec, chains, draws)
     seed, reference = resolve_seed(seed), _reference(init, data, spec)
     posterior = draw_posterior(
         data,
@@ -85,7 +91,7 @@ def sample(
     )
     if problems := posterior.diagnostics.problems:
         warn(" ".join([*problems, "Do not rely on these draws; try more draws and warm-up."]))
-    return posterior.to_arviz(log_likelihood, align)
+    return posterior.to_arviz(groups, align)
 
 
 def log_evidence(

@@ -1,18 +1,25 @@
 """ArviZ 0.23 and 1.x behind one interface. ArviZ loads on first use."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from osbm.arrays import Floats
+from osbm.checks import InputError
+
+Container: TypeAlias = Any
+"""An `arviz.InferenceData` with ArviZ 0.23, and an `xarray.DataTree` with ArviZ 1.x."""
 
 
 @cache
-def _arviz() -> Any:
+def _arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x when imported.
         import arviz
@@ -24,21 +31,23 @@ def _is_first_generation() -> bool:
     return _arviz().__version__.startswith("0.")
 
 
-def from_datasets(groups: Mapping[str, xr.Dataset]) -> Any:
+def from_datasets(groups: Mapping[str, xr.Dataset]) -> Container:
     """The installed ArviZ's container: an `InferenceData` in 0.23, a `DataTree` in 1.x."""
     if _is_first_generation():
         return _arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
 
 
-def to_datasets(container: Any) -> dict[str, xr.Dataset]:
+def to_datasets(container: Container) -> dict[str, xr.Dataset]:
     """The groups of either container."""
     if isinstance(container, xr.DataTree):
         return {name: node.to_dataset() for name, node in container.children.items()}
+    if not callable(getattr(container, "groups", None)):
+        raise InputError(f"Expected an ArviZ container, not {type(container).__name__}.")
     return {name: container[name] for name in container.groups()}
 
 
-def rhat(draws: Any, method: str = "rank") -> Floats:
+def rhat(draws: ArrayLike, method: str = "rank") -> Floats:
     """R-hat over the first two axes, (chain, draw). One chain is compared with itself, in parts."""
     values = np.asarray(draws)
     if len(values) == 1 and values.shape[1] >= 8:
@@ -47,14 +56,14 @@ def rhat(draws: Any, method: str = "rank") -> Floats:
     return _by_column(_arviz().rhat, values, method, if_constant=1.0)
 
 
-def ess(draws: Any, method: str = "bulk") -> Floats:
+def ess(draws: ArrayLike, method: str = "bulk") -> Floats:
     """The effective sample size over the first two axes: "bulk", "tail" or "mean"."""
-    return _by_column(_arviz().ess, draws, method, if_constant=np.prod(np.shape(draws)[:2]))
+    return _by_column(_arviz().ess, draws, method, if_constant=math.prod(np.shape(draws)[:2]))
 
 
-def mcse(draws: Any) -> Floats:
+def mcse(draws: ArrayLike) -> Floats:
     """The Monte Carlo standard error of the mean over the first two axes."""
-    return np.std(draws, axis=(0, 1), ddof=1) / np.sqrt(ess(draws, "mean"))
+    return np.std(np.asarray(draws), axis=(0, 1), ddof=1) / np.sqrt(ess(draws, "mean"))
 
 
 def pareto_k(log_weights: Floats) -> float:
@@ -78,7 +87,9 @@ def pareto_k(log_weights: Floats) -> float:
     return k
 
 
-def _by_column(statistic: Callable[..., Any], draws: Any, method: str, if_constant: Any) -> Floats:
+def _by_column(
+    statistic: Callable[..., xr.Dataset], draws: ArrayLike, method: str, if_constant: float
+) -> Floats:
     values = np.asarray(draws, dtype=float)
     columns = values.reshape(*values.shape[:2], -1)
     varies = np.ptp(columns, axis=(0, 1)) > 0

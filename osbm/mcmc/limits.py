@@ -11,7 +11,6 @@ MAX_CHAINS = 64
 MAX_SCANS = 1_000_000
 MAX_STORED_BYTES = 2 * 10**9
 MAX_STOCK_VERTICES = 300
-MAX_PAIR_VALUES = 250_000_000
 MIN_DRAWS = 4
 """R-hat splits each chain in two."""
 
@@ -38,10 +37,3 @@ def check_stock_kernel(network: Network) -> None:
     """NumPyro's own kernel costs N³ a scan."""
     what = 'For kernel="numpyro", the number of vertices'
     refuse_above(what, network.n_vertices, MAX_STOCK_VERTICES, 'Use kernel="fast".')
-
-
-def check_pair_values(network: Network, chains: int, draws: int) -> None:
-    """The log-likelihood of every pair in every draw takes 8 bytes."""
-    each = chains * max(network.n_pairs, 1)
-    fewer = f"With these chains, at most {MAX_PAIR_VALUES // each:,} draws fit."
-    refuse_above("The number of per-pair log-likelihoods", each * draws, MAX_PAIR_VALUES, fewer)

@@ -1,6 +1,6 @@
 """One run of the chains, and all that follows from it: aligned draws, diagnostics, the evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -70,8 +70,8 @@ class Posterior:
             rivals = sum(mode.log_mass > own.log_mass - RIVAL_MARGIN for mode in others)
         return diagnose(self.network, self.spec, self.aligned, self.modes, rivals)
 
-    def to_arviz(self, log_likelihood: bool = False, align: bool = True) -> Any:
-        """The installed ArviZ's container. `log_likelihood` adds a value for each pair."""
+    def to_arviz(self, groups: Collection[str] = (), align: bool = True) -> Any:
+        """The installed ArviZ's container, with these optional groups."""
         stats = {"complemented": self.complemented, "raw_class": self._matching.order}
         attrs = {
             "inference_library": "osbm",
@@ -80,8 +80,7 @@ class Posterior:
             "problems": " ".join(self.diagnostics.problems),
         }
         draws = self.aligned if align else self.raw
-        wanted = ["log_likelihood"] * log_likelihood
-        return to_container(self.network, self.spec, draws, stats if align else {}, attrs, wanted)
+        return to_container(self.network, self.spec, draws, stats if align else {}, attrs, groups)
 
     def evidence(self, il_osbm: float | None = None, progress: bool = False) -> Evidence:
         """log p(X | Q) by Chib's identity: the sum of the masses of the modes that were found."""

@@ -89,7 +89,7 @@ def test_arviz_works_on_the_container(tmp_path):
     total = groups["sample_stats"]["total_log_likelihood"]
     np.testing.assert_allclose(groups["log_likelihood"]["X"].sum("pair"), total)
 
-    assert len(arviz.summary(container)) == 9 + 2 + 1 + 8
+    assert len(arviz.summary(container)) == 9 + 9 + 2 + 1 + 8
     assert arviz.loo(container).n_data_points == 12
     arviz.plot_trace(container, var_names=["beta"])
     arviz.plot_rank(container, var_names=["beta"])
