@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from osbm.arrays import Floats, Ints
-from osbm.checks import PathLike, one_of, probability, warn
+from osbm.checks import PathLike, one_of, probability, resolve_seed, warn, whole_number
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.parallel import single_threaded
 from osbm.vbem.corrections import Corrected, anchor_at, corrected_factors
+from osbm.vbem.drawing import DRAW_BY_METHOD
 from osbm.vbem.factors import Factors
 from osbm.vbem.prediction import edge_probabilities
 
@@ -128,6 +129,29 @@ class Fit:
         for q, column in enumerate(self.memberships.T.tolist()):
             nx.set_node_attributes(graph, dict(zip(names, column, strict=True)), f"class_{q}")
         return graph
+
+    def to_arviz(
+        self, method: str = "variational", draws: int = 1000, seed: int | None = None
+    ) -> Any:
+        """Draws from this posterior in ArviZ's container, with the variables of `osbm.sample`.
+
+        Args:
+            method: "variational" or "corrected", as in `intervals`.
+            draws: the number of draws. They are independent, and form one chain.
+            seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
+        """
+        from osbm.mcmc.container import to_container
+        from osbm.mcmc.draws import Draws
+        from osbm.mcmc.groups import check_draws
+
+        draw = DRAW_BY_METHOD[one_of("method", method, METHODS)]
+        draws, seed = whole_number("draws", draws), resolve_seed(seed)
+        check_draws(self.network, self.spec, draws)
+        rng = np.random.default_rng(seed)
+        with single_threaded():
+            drawn = draw(self.network, self.spec, self.tau, self.factors, draws, rng)
+        attrs = {"method": method, "seed": seed}
+        return to_container(self.network, self.spec, Draws(*drawn), {}, attrs)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
