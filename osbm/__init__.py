@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from osbm import datasets, metrics
+    from osbm.api.approximating import fit_svi
     from osbm.api.fitting import fit, select
     from osbm.api.loading import load
     from osbm.api.sampling import log_evidence, sample
@@ -34,6 +35,7 @@ __all__ = [
     "Validation",
     "datasets",
     "fit",
+    "fit_svi",
     "load",
     "log_evidence",
     "metrics",
@@ -46,6 +48,7 @@ __all__ = [
 
 # Names load on first use, so that `import osbm` is quick and a variational fit never loads JAX.
 _HOMES = {
+    "api.approximating": ("fit_svi",),
     "api.fitting": ("fit", "select"),
     "api.loading": ("load",),
     "api.sampling": ("log_evidence", "sample"),

@@ -14,7 +14,7 @@ LAYERS = [
     {"moves", "metrics"},
     {"search"},
     {"vbem", "mcmc"},
-    {"validation"},
+    {"validation", "svi"},
     {"report", "io"},
     {"datasets"},
     {"api"},

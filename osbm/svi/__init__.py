@@ -1,0 +1,1 @@
+"""Stochastic variational inference: the family of VBEM, fitted without the logistic bound."""
