@@ -1,14 +1,16 @@
 """`Fit.to_arviz`: draws that follow the fit's own tables."""
 
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import xarray as xr
-from support import planted, random_problem
+from support import ROOT, planted, random_problem
 
 import osbm
+from osbm.mcmc import arviz_compat
 from osbm.mcmc.arviz_compat import to_datasets
 from osbm.mcmc.container import read_container
 from osbm.model import Specification, log_likelihood, patterns
@@ -65,6 +67,22 @@ def test_merged_patterns_give_no_log_likelihood():
     draws = DRAW_BY_METHOD["variational"](network, spec, tau, factors, 1, rng)
     assert len(np.unique(draws.Z[0, 0], axis=0)) > patterns.MAX_PATTERNS
     assert np.isnan(draws.log_likelihood).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_documented_forest_plot_shows_posteriors_of_different_shapes(fit):
+    from matplotlib import pyplot
+
+    page = (ROOT / "docs/arviz.md").read_text(encoding="utf-8")
+    (block,) = (b for b in re.findall(r"```python\n(.*?)```", page, re.S) if "plot_forest" in b)
+    names = {"az": arviz_compat._arviz(), "ARVIZ_1": not arviz_compat._is_first_generation()}
+    exec(block, names | {"fit": fit, "draws": fit.to_arviz(draws=50, seed=0)})
+    ax = pyplot.gcf().axes[-1]
+    lines = [line.get_xydata() for line in ax.lines]
+    lines += [path.vertices for drawn in ax.collections for path in drawn.get_paths()]
+    pyplot.close("all")
+    intervals = [xy for xy in lines if len(xy) == 2 and abs(xy[1, 0] - xy[0, 0]) > 0]
+    assert len(intervals) >= 2 * 3 * fit.spec.n_parameters
 
 
 def test_the_recorded_seed_repeats_the_draws(fit):
