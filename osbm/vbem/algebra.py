@@ -5,7 +5,6 @@ for a P×P reshuffle M of E[θθᵀ], and the paper's Σ λᵢⱼ Ẽⱼ ⊗ Ẽ
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from osbm.arrays import Floats, Ints
 from osbm.model import Specification
 
 
-def _sums(cell: Ints, values: Floats, n_cells: int) -> Any:
-    return np.bincount(cell, values, n_cells)
+def _sums(cell: Ints, values: Floats, n_cells: int) -> Floats:
+    return np.bincount(cell, values, n_cells).astype(float, copy=False)
 
 
 class Algebra:

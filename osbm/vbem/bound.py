@@ -1,4 +1,4 @@
-"""IL_osbm: the closed form of the lower bound."""
+"""IL_osbm: the closed form of the lower bound (Latouche, Birmelé and Ambroise, 2014)."""
 
 import math
 
@@ -11,7 +11,16 @@ from osbm.vbem.updates import Moments, Weights, Xi
 
 
 def il_osbm(spec: Specification, moments: Moments, xi: Xi, beta: Gamma, weights: Weights) -> float:
-    """The bound, provided that q(α) and `weights` were updated from these very τ, ξ and q(β)."""
+    """The bound, provided that q(α) and `weights` were updated from these very τ, ξ and q(β).
+
+    It is the sum of these terms, in the notation of docs/vbem.md:
+
+        Σ (log g(ξ) − ξ/2 + λ(ξ) ξ²), over the observed pairs
+        Σ_q log(B(η_q, ζ_q) / B(η⁰, ζ⁰)), with the Beta function B
+        `beta_term`
+        (mᵀS⁻¹m − E[β] θ₀ᵀθ₀ + log det S) / 2
+        the entropy of q(Z)
+    """
     tau, value = moments.tau, xi.value
     each_pair = (xi.lam * value - 0.5) * value - np.log1p(np.exp(-value))
     return float(
@@ -25,7 +34,10 @@ def il_osbm(spec: Specification, moments: Moments, xi: Xi, beta: Gamma, weights:
 
 
 def beta_term(prior: Prior, beta: Gamma) -> float:
-    """D/2 E[log β] − KL(q(β) ‖ p(β)), for the shape a₀ + D/2."""
+    """D/2 E[log β] − KL(q(β) ‖ p(β)), for q(β) = Gamma(a, b) with a = a₀ + D/2.
+
+    That is log(Γ(a) / Γ(a₀)) + a₀ log b₀ + a (1 − b₀/b − log b).
+    """
     return (
         math.lgamma(beta.shape)
         - math.lgamma(prior.a)

@@ -1,4 +1,4 @@
-"""Algorithm 1: variational Bayes EM from one start."""
+"""Variational Bayes EM from one start: Algorithm 1 of Latouche, Birmelé and Ambroise (2014)."""
 
 from typing import NamedTuple
 
@@ -27,11 +27,14 @@ from osbm.vbem.updates import (
 )
 
 INITIAL_XI = 0.001
+"""The paper's first value of every ξ."""
 PLAIN_ITERATIONS = 30
-"""The paper's protocol runs this long before `leap` joins in: τ finds its optimum by then."""
+"""The paper's protocol runs this long without `newton_step`: τ finds its optimum by then."""
 
 
 class Settings(NamedTuple):
+    """When a run stops, and how ξ is stored."""
+
     tol: float = 1e-6
     """Stop when an iteration adds fewer nats than this."""
     max_iter: int = 2000
@@ -41,7 +44,7 @@ class Settings(NamedTuple):
     """The search's patience on a small network, which the models of one search share."""
 
 
-class State(NamedTuple):
+class VariationalState(NamedTuple):
     """The variational posterior right after an update of q(W), where the closed form holds."""
 
     moments: Moments
@@ -52,7 +55,7 @@ class State(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The end of a run."""
+    """The variational posterior at the end of a run, and the bound after each iteration."""
 
     tau: Floats
     factors: Factors
@@ -64,16 +67,22 @@ class Run(NamedTuple):
         return float(self.bound_trace[-1])
 
 
-def m_step(spec: Specification, moments: Moments, xi: Xi, beta: Gamma) -> State:
+def m_step(spec: Specification, moments: Moments, xi: Xi, beta: Gamma) -> VariationalState:
+    """Update q(W) from the other factors, and evaluate the bound there."""
     weights = update_weights(spec, moments, xi, beta)
-    return State(moments, xi, beta, weights.theta, il_osbm(spec, moments, xi, beta, weights))
+    return VariationalState(
+        moments, xi, beta, weights.theta, il_osbm(spec, moments, xi, beta, weights)
+    )
 
 
-def next_beta(spec: Specification, state: State) -> Gamma:
+def next_beta(spec: Specification, state: VariationalState) -> Gamma:
+    """The update of q(β) from the present q(W)."""
     return update_beta(spec, state.theta.mean, float(state.theta.covariance.trace()))
 
 
-def iterate(network: Network, graph: Graph, spec: Specification, state: State) -> State:
+def iterate(
+    network: Network, graph: Graph, spec: Specification, state: VariationalState
+) -> VariationalState:
     """One turn of Algorithm 1: q(β), ξ, τ, then q(α) and q(W)."""
     moments = state.moments
     xi = update_xi(spec, moments, state.theta)
@@ -81,11 +90,12 @@ def iterate(network: Network, graph: Graph, spec: Specification, state: State) -
     return m_step(spec, moments_of(network, spec, tau, moments.groups), xi, next_beta(spec, state))
 
 
-def leap(spec: Specification, state: State) -> State:
+def newton_step(spec: Specification, state: VariationalState) -> VariationalState:
     """Move ξ to where Newton's method expects the mean of W to end, if the bound gains by it.
 
     Where edges are rare, the quadratic bound is far more curved than the likelihood, so that
-    alternating ξ and q(W) takes hundreds of short steps. Any ξ gives a valid bound.
+    alternating ξ and q(W) takes hundreds of short steps. Any ξ gives a valid bound. The
+    gradient of the bound in the mean m is S⁻¹(m′ − m), where m′ is the result of a plain update.
     """
     moments, beta, start = state.moments, next_beta(spec, state), state.theta.mean
     plain = m_step(spec, moments, update_xi(spec, moments, state.theta), beta)
@@ -99,7 +109,7 @@ def leap(spec: Specification, state: State) -> State:
     return plain
 
 
-def _curvature(spec: Specification, state: State) -> Floats:
+def _curvature(spec: Specification, state: VariationalState) -> Floats:
     """The bound's curvature in a block's mean logit μ when ξ follows: g′(ξ) if ξ = |μ|, 2λ at 0."""
     sums = state.moments.totals[:, algebra_of(spec).slot[-1]]
     centres = sums / sums[:, -1:]
@@ -109,7 +119,9 @@ def _curvature(spec: Specification, state: State) -> Floats:
     return share * tail / (1 + tail) ** 2 * (xi.lam > 0) + (1 - share) * 2 * xi.lam
 
 
-def regroup(network: Network, graph: Graph, spec: Specification, state: State) -> State:
+def regroup(
+    network: Network, graph: Graph, spec: Specification, state: VariationalState
+) -> VariationalState:
     """Tie ξ by the present rounded memberships, if the bound gains by it."""
     tau = state.moments.tau
     label = group_labels(tau, tied=True)
@@ -146,7 +158,7 @@ def run(
     # The bound is a difference of sums of the order of the number of pairs, and rounds as they do.
     tolerance = settings.tol + 1e-13 * network.n_pairs
     for _ in range(50 if settle else 0):
-        before, state = state.bound, leap(spec, state)
+        before, state = state.bound, newton_step(spec, state)
         if state.bound - before < 0.01 + tolerance:
             break
 
@@ -156,7 +168,7 @@ def run(
         if settings.tied:
             state = regroup(network, graph, spec, state)
         if settle or len(trace) > PLAIN_ITERATIONS:
-            state = leap(spec, state)
+            state = newton_step(spec, state)
         converged = state.bound - trace[-1] < tolerance
         trace.append(state.bound)
     tau = state.moments.tau

@@ -1,4 +1,8 @@
-"""Given hard memberships, W is a small logistic regression on counts between patterns."""
+"""Laplace's approximation of p(θ | X, Z): a Gaussian at the mode, with the curvature there.
+
+A pattern is a distinct row of Z. Given Z, the model is a small logistic regression on the numbers
+of edges and of pairs between patterns.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +34,7 @@ class Counts(NamedTuple):
     rows: Floats
     """G×(Q+1): the patterns as Z̃."""
     features: Floats
-    """G×P."""
+    """G×P: the distinct entries of Z̃Z̃ᵀ for each pattern."""
     pairs: Floats
     """G×G: observed ordered pairs."""
     linear: Floats
@@ -57,6 +61,7 @@ class Mode(NamedTuple):
 
 
 def count(graph: Graph, spec: Specification, codes: Ints) -> Counts:
+    """The sufficient statistics, for memberships given as one integer code a vertex."""
     algebra = algebra_of(spec)
     patterns, group, sizes = group_by_pattern(codes)
     rows = decode_with_constant(patterns, spec.n_columns)
@@ -66,6 +71,7 @@ def count(graph: Graph, spec: Specification, codes: Ints) -> Counts:
 
 
 def pattern_logits(spec: Specification, counts: Counts, theta: Floats) -> Floats:
+    """G×G: the logit of an edge from each pattern to each pattern."""
     return counts.rows @ spec.to_matrix(theta) @ counts.rows.T
 
 
@@ -89,7 +95,12 @@ def logistic_sums(logits: Floats, pairs: Floats) -> tuple[float, Floats, Floats]
 
 
 def find_mode(spec: Specification, counts: Counts, theta: Floats, beta: Gamma, tol: float) -> Mode:
-    """Damped Newton steps on θ, and updates of β, until they promise less than `tol` nats."""
+    """Damped Newton steps on θ, and updates of β, until they promise less than `tol` nats.
+
+    The steps maximise log p(X | Z, θ) − E[β] ‖θ − θ₀‖²/2, from the given `theta` and `beta`. With
+    the information J at the maximum, log p(X, Z) is approximated by that maximum plus
+    `beta_term`, log p(Z) and −½ log det J.
+    """
     algebra, rows = algebra_of(spec), counts.rows
 
     def evaluate(point: Floats) -> tuple[float, Floats, Floats]:

@@ -30,6 +30,11 @@ def update_tau(
     alpha: Beta,
     max_sweeps: int = 10,
 ) -> Floats:
+    """N×Q: τ after sweeps of logit τ_iq = ψ(η_q) − ψ(ζ_q) + Σ ((X − ½) ΔE[a] − λ(ξ) ΔE[a²]).
+
+    The sum is over the observed pairs of vertex i, ψ is the digamma function, and Δ is the value
+    at Z_iq = 1 less that at Z_iq = 0.
+    """
     algebra, groups = algebra_of(spec), moments.groups
 
     def by_side(matrix: Floats) -> Floats:
@@ -79,7 +84,11 @@ def _sweep(
     form: Floats,
     lam: Floats,
 ) -> float:
-    """Visit the vertices group by group, keeping the first four arrays current."""
+    """Visit the vertices group by group, keeping the first four arrays current.
+
+    `W`, `form` and `lam` have one slice for the sender's role and, if the network is directed,
+    one for the receiver's. The result is the largest change of any τ_iq.
+    """
     size, n_features = tau.shape[1], features.shape[1]
     edges, missing = graph.edges, graph.missing
     field = np.zeros((graph.sides, n_features))  # Σⱼ λ fⱼ, as the present group sees it

@@ -1,4 +1,8 @@
-"""The coordinate updates of Algorithm 1, one function each. docs/vbem.md derives them."""
+"""The coordinate updates of variational Bayes EM, one function each.
+
+They are those of Algorithm 1 in Latouche, Birmelé and Ambroise (2014). docs/vbem.md derives them
+and defines the notation.
+"""
 
 from typing import NamedTuple
 
@@ -44,6 +48,7 @@ class Weights(NamedTuple):
 
 
 def moments_of(network: Network, spec: Specification, tau: Floats, groups: Groups) -> Moments:
+    """The sums over vertices and pairs that the updates need, for these N×Q probabilities."""
     algebra, full = algebra_of(spec), with_constant(tau)
     partners = full.sum(axis=0) - full
     if network.missing.nnz:
@@ -54,7 +59,7 @@ def moments_of(network: Network, spec: Specification, tau: Floats, groups: Group
 
 
 def update_alpha(prior: Prior, tau: Floats) -> Beta:
-    """q(α): the prior's counts plus each class's expected members and non-members."""
+    """q(α_q) = Beta(η⁰ + Σᵢ τ_iq, ζ⁰ + Σᵢ (1 − τ_iq))."""
     members = tau.sum(axis=0)
     return Beta(prior.eta + members, prior.zeta + (len(tau) - members))
 
@@ -84,7 +89,7 @@ def initial_beta(spec: Specification) -> Gamma:
 
 
 def update_beta(spec: Specification, mean: Floats, total_variance: float) -> Gamma:
-    """q(β): the shape gains D/2, and the rate half of E‖θ − θ₀‖²."""
+    """q(β) = Gamma(a₀ + D/2, b₀ + (‖m − θ₀‖² + tr S)/2), for the `mean` m and the trace of S."""
     offset = mean - spec.prior_mean
     spread = float(offset @ offset) + total_variance
     return Gamma(spec.prior.a + spec.n_parameters / 2, spec.prior.b + spread / 2)
@@ -98,4 +103,5 @@ def update_xi(spec: Specification, moments: Moments, theta: Gaussian) -> Xi:
 
 
 def xi_at(value: Floats, pairs: Floats) -> Xi:
+    """These values of ξ with their λ(ξ), given the number of observed `pairs` in each block."""
     return Xi(value, np.tanh(value / 2) / (4 * value) * (pairs > 0))
