@@ -6,7 +6,7 @@ import transcription as paper
 from scipy import special
 from support import planted, random_problem
 
-from osbm.model import Specification
+from osbm.model import Specification, logits
 from osbm.model.graph import graph_of
 from osbm.vbem import engine, updates
 from osbm.vbem.engine import Settings, run
@@ -59,6 +59,32 @@ def test_the_papers_protocol_starts_from_a_small_xi_and_takes_plain_steps():
     assert (len(third.bound_trace), third.converged) == (4, False)
 
 
+def test_an_iteration_is_one_turn_of_the_papers_updates():
+    network, spec = random_problem(3, 7, 2, True, "full", shifted=True)
+    tau = np.random.default_rng(0).random((7, 2))
+    state = first_state(network, spec, tau, np.arange(7))
+    after, (m, S) = engine.iterate(network, graph_of(network), spec, state), state.theta
+    xi, observed = paper.update_xi(network, spec, tau, m, S), network.observed()
+    np.testing.assert_allclose(after.xi.value[observed], xi[observed])
+    spread = ((m - spec.prior_mean) ** 2).sum() + S.trace()
+    assert after.beta.rate == pytest.approx(1.5 + spread / 2)
+
+
+def test_the_curvature_of_a_newton_step_is_that_of_the_bound_when_xi_follows():
+    network, spec = random_problem(3, 7, 2, True, "full")
+    tau = np.random.default_rng(0).random((7, 2))
+    state = first_state(network, spec, tau, np.arange(7))
+    state = state._replace(xi=updates.update_xi(spec, state.moments, state.theta))
+    mu, observed = logits(tau, spec.to_matrix(state.theta.mean), tau), network.observed()
+    variance = (state.xi.value**2 - mu**2)[observed]
+
+    def cost(shift):
+        return np.log(np.cosh(np.sqrt((mu[observed] + shift) ** 2 + variance) / 2))
+
+    numerical = (cost(1e-3) - 2 * cost(0) + cost(-1e-3)) / 1e-6
+    np.testing.assert_allclose(engine._curvature(spec, state)[observed], numerical, rtol=1e-5)
+
+
 def test_settling_and_a_guess_fit_the_weights_before_the_memberships_move():
     network, Z = planted(80, 2, seed=0)
     spec, at_start = Specification(2), Settings(max_iter=0)
@@ -72,12 +98,12 @@ def test_settling_and_a_guess_fit_the_weights_before_the_memberships_move():
 def test_newton_steps_end_a_sparse_fit_in_few_iterations(tied):
     network, Z = planted(100, 2, seed=0, baseline=-7.5)
     spec, settings = Specification(2), Settings(tied=tied)
-    assert len(run(network, spec, Z, settings).bound_trace) < 20
+    assert len(run(network, spec, np.abs(Z - 0.2), settings).bound_trace) < engine.PLAIN_ITERATIONS
     unsettled = run(network, spec, Z, settings, settle=False)
     assert len(unsettled.bound_trace) < engine.PLAIN_ITERATIONS + 30
 
 
-@pytest.mark.parametrize("excess", [3, 12, 100])
+@pytest.mark.parametrize("excess", [3, 12, 10_000])
 def test_a_newton_step_that_is_too_long_is_shortened_or_dropped(excess, monkeypatch):
     network, Z = planted(60, 2, seed=0)
     spec = Specification(2)

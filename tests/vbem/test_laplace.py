@@ -49,12 +49,13 @@ def test_the_mode_its_curvature_and_its_mass_follow_their_definitions(
     assert mode.log_joint == pytest.approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("start", [-30.0, -4.0, 4.0, 30.0])
-def test_the_mode_is_found_from_far_away(start):
-    network, Z = planted(60, 3, seed=0)
-    spec = Specification(3, prior=Prior(b=100.0))
-    near, far = (mode_at(network, spec, Z, value)[1] for value in (0.0, start))
-    np.testing.assert_allclose(far.theta, near.theta, atol=1e-3)
+@pytest.mark.parametrize("scale", [3, 30])
+def test_the_mode_is_found_from_far_away_under_a_flat_prior(scale):
+    network, Z = planted(60, 2, seed=0, within=2, baseline=-2)
+    spec = Specification(2, prior=Prior(b=1e9))
+    near = mode_at(network, spec, Z)[1]
+    for start in np.random.default_rng(0).normal(0, scale, (10, spec.n_parameters)):
+        np.testing.assert_allclose(mode_at(network, spec, Z, start)[1].theta, near.theta, atol=1e-3)
 
 
 @pytest.mark.parametrize("directed", [True, False])
