@@ -96,7 +96,9 @@ def test_gains_and_score_moments_are_the_numerical_ones(
 @pytest.mark.parametrize("directed", [True, False])
 def test_the_corrected_weights_follow_their_formula(directed):
     """Two classes, missing pairs and a shifted prior, with every derivative taken numerically."""
-    network, Z = planted(20 if directed else 30, 2, seed=0, directed=directed, within=3, baseline=-3)
+    network, Z = planted(
+        20 if directed else 30, 2, seed=0, directed=directed, within=3, baseline=-3
+    )
     network = network.hide([(0, 1), (5, 9), (7, 2)])
     spec = Specification(2, directed, prior=Prior(eta=0.7, zeta=1.9, a=2.5, b=1.5, mean=-0.4))
     anchor = anchored(network, spec, Z)

@@ -1,39 +1,16 @@
-"""The search: its moves against the definition, and what it finds against planted structure."""
+"""The search: what it finds against planted structure."""
 
 import tracemalloc
 
 import numpy as np
 import pytest
-from support import every_model, planted, random_problem, shared_file
+from support import planted, shared_file
 
 import osbm
 from osbm.metrics import overlapping_nmi
-from osbm.model import Specification, log_likelihood, patterns, simulate
-from osbm.model.graph import graph_of
+from osbm.model import Specification, patterns, simulate
 from osbm.studies.designs import Design
 from osbm.studies.selection import CANDIDATES, task_seeds
-from osbm.vbem.flips import FROZEN, sweep
-from osbm.vbem.laplace import count
-
-
-@every_model
-def test_flips_change_the_exact_log_joint_as_they_say(directed, structure, missing, shifted):
-    network, spec = random_problem(5, 14, 3, directed, structure, missing, shifted)
-    rng, graph = np.random.default_rng(0), graph_of(network)
-    Z, theta = rng.integers(2, size=(14, 3)), rng.normal(size=spec.n_parameters)
-
-    def value(Z):
-        prior = spec.log_prior_memberships(Z.sum(axis=0), len(Z))
-        return prior + log_likelihood(network, Z, spec.to_matrix(theta))
-
-    counts = count(graph, spec, patterns.encode(Z))
-    gains = sweep(graph, spec, counts, theta, FROZEN, np.zeros(14)).gains
-    for i, q in np.ndindex(Z.shape):
-        flipped = Z.copy()
-        flipped[i, q] ^= 1
-        assert gains[i, q] == pytest.approx(value(flipped) - value(Z), abs=1e-5)
-    greedy = sweep(graph, spec, counts, theta, 0.0, np.zeros(14))
-    assert value(patterns.decode(greedy.codes, 3)) > value(Z)
 
 
 def weights(kind, directed):

@@ -8,9 +8,9 @@ from support import CASES, every_model, planted, random_problem, reference
 
 import osbm
 from osbm.model.graph import graph_of
+from osbm.moves.softplus import softplus_terms
 from osbm.vbem import engine, updates
 from osbm.vbem.groups import make_groups
-from osbm.moves.softplus import softplus_terms
 from osbm.vbem.tau import update_tau
 
 
