@@ -14,8 +14,8 @@ def draw_prior(spec, n_vertices, count, rng):
     prior = spec.prior
     beta = rng.gamma(prior.a, 1 / prior.b, count)
     theta = rng.normal(spec.prior_mean, beta[:, None] ** -0.5, (count, spec.n_parameters))
-    alpha = rng.beta(prior.eta, prior.zeta, (count, spec.n_classes))
-    Z = rng.random((count, n_vertices, spec.n_classes)) < alpha[:, None]
+    alpha = rng.beta(prior.eta, prior.zeta, (count, spec.n_columns))
+    Z = rng.random((count, n_vertices, spec.n_columns)) < alpha[:, None]
     return beta, theta, alpha, Z.astype(np.int8)
 
 
@@ -30,7 +30,7 @@ class Enumeration(NamedTuple):
 
 def enumerate_posterior(network, spec, n_draws=60_000):
     """p(Z | X) for every Z, with W averaged over plain draws from its prior."""
-    N, Q = network.n_vertices, spec.n_classes
+    N, Q = network.n_vertices, spec.n_columns
     every_Z = np.array(list(product((0, 1), repeat=N * Q))).reshape(-1, N, Q)
     patterns = with_constant(np.array(list(product((0.0, 1.0), repeat=Q))))
     member = (every_Z[:, :, None] == patterns[:, :-1]).all(axis=-1).astype(float)
