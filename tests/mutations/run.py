@@ -1,0 +1,102 @@
+"""Break the package on purpose, one mutant at a time, and list those that no test notices.
+
+    python tests/mutations/run.py [WORD ...]
+
+Each `[[mutant]]` table in this folder's TOML files has a `name`, a `file` given from the root of
+the project, a text `old` that occurs once in it, its replacement `new`, and the pytest arguments
+`tests`, as a list or as one string. With WORDs, only the mutants run whose label, which is
+"toml file: name", contains one of them. The checkout is never changed. The exit status is 1 if a
+mutant survived or could not be tried.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[2]
+TIME_LIMIT = 900
+"""In seconds, for the tests of one mutant, which may have made a loop endless."""
+
+
+class Mutant(NamedTuple):
+    label: str
+    file: str
+    old: str
+    new: str
+    tests: list[str]
+
+
+def read_mutants() -> list[Mutant]:
+    mutants = []
+    for path in sorted(Path(__file__).parent.glob("*.toml")):
+        for table in tomllib.loads(path.read_text(encoding="utf-8"))["mutant"]:
+            label, tests = f"{path.stem}: {table['name']}", table["tests"]
+            arguments = shlex.split(tests) if isinstance(tests, str) else tests
+            mutants.append(Mutant(label, table["file"], table["old"], table["new"], arguments))
+    return mutants
+
+
+def copy_project(folder: Path) -> Path:
+    """A copy of the project, with the public networks beside it where the checkout has them."""
+    copy = folder / "project"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "*venv*"))
+    if (ROOT.parent / "shared").is_dir():
+        (folder / "shared").symlink_to(ROOT.parent / "shared")
+    return copy
+
+
+def try_mutant(mutant: Mutant, copy: Path) -> str:
+    """The outcome: "killed" with the test that failed, "SURVIVED", or "NOT TRIED" with why."""
+    path = copy / mutant.file
+    source = path.read_text(encoding="utf-8") if path.exists() else ""
+    if source.count(mutant.old) != 1:
+        return f"NOT TRIED: the old text occurs {source.count(mutant.old)} times"
+    # Compiled code is cached by its own file alone, so a caller would keep an unmutated callee.
+    for cache in list(copy.rglob("__pycache__")):
+        shutil.rmtree(cache)
+    settings = {"PYTHONPATH": str(copy), "NUMBA_CACHE_DIR": str(copy / "__pycache__")}
+    command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", *mutant.tests]
+    path.write_text(source.replace(mutant.old, mutant.new), encoding="utf-8")
+    try:
+        run = subprocess.run(
+            command,
+            cwd=copy,
+            env=os.environ | settings,
+            capture_output=True,
+            text=True,
+            timeout=TIME_LIMIT,
+        )
+    except subprocess.TimeoutExpired:
+        return f"NOT TRIED: the tests took over {TIME_LIMIT} s"
+    finally:
+        path.write_text(source, encoding="utf-8")
+    if run.returncode == 0:
+        return "SURVIVED"
+    failed = [line for line in run.stdout.splitlines() if line.startswith(("FAILED", "ERROR"))]
+    if run.returncode == 1 and failed:
+        return f"killed by {failed[0].split(' ', 1)[1]}"
+    return f"NOT TRIED: pytest ended with status {run.returncode}"
+
+
+def main(words: list[str]) -> int:
+    chosen = [m for m in read_mutants() if not words or any(word in m.label for word in words)]
+    left = []
+    with tempfile.TemporaryDirectory() as folder:
+        copy = copy_project(Path(folder))
+        for mutant in chosen:
+            outcome = try_mutant(mutant, copy)
+            print(f"{mutant.label}: {outcome}", flush=True)
+            if not outcome.startswith("killed"):
+                left.append(mutant.label)
+    print(f"\n{len(chosen) - len(left)} of {len(chosen)} mutants were killed.", *left, sep="\n  ")
+    return int(bool(left) or not chosen)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
