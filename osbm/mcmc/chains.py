@@ -1,6 +1,7 @@
 """Running the fast kernel: in float64, in short stretches that share one compiled program."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 from numpyro.infer import MCMC
 
 from osbm.arrays import Floats, Ints
+from osbm.mcmc.compiling import RUN_OFTEN, new_key
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.kernels.pattern_gibbs import PatternGibbs, State, initial_state
 from osbm.mcmc.kernels.target import Problem
@@ -27,7 +29,7 @@ def stretch_length(problem: Problem) -> int:
     return 10 if problem.n_vertices <= 500 else 5
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=RUN_OFTEN)
 def _stretch(problem: Problem, state: State) -> tuple[State, dict[str, Any]]:
     # MCMC compiles anew for each instance, unless it is itself inside a compiled function.
     length = stretch_length(problem)
@@ -36,11 +38,6 @@ def _stretch(problem: Problem, state: State) -> tuple[State, dict[str, Any]]:
     mcmc.run(state.rng_key, problem)
     fields = {name: mcmc.get_extra_fields()[name] for name in ("log_likelihood", "log_mass")}
     return mcmc.last_state, mcmc.get_samples() | fields
-
-
-def new_key(rng: np.random.Generator) -> Any:
-    """A raw JAX key, made without compiling anything."""
-    return rng.integers(2**32, size=2, dtype=np.uint32)
 
 
 def start_chains(starts: Sequence[Ints], n_warmup: int, rng: np.random.Generator) -> list[State]:

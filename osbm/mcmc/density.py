@@ -12,15 +12,13 @@ from numpyro.infer.util import log_density
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc import model as definition
+from osbm.mcmc.compiling import RUN_SELDOM, with_fresh_arrays
 from osbm.mcmc.draws import Draws
 from osbm.model import Specification
 from osbm.network import Network
 
 LogJoint: TypeAlias = Callable[[Network, Ints, Floats, Floats, float], float]
 """log p(X, Z, θ, α, β) with all its constants, from (network, Z, W, alpha, beta) of one draw."""
-
-QUICK_COMPILATION = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-"""For a program that runs only a few times, so that compiling it is most of its cost."""
 
 
 def check_density(
@@ -59,11 +57,11 @@ def check_density(
             )
 
 
-@partial(jax.jit, static_argnums=(0, 1), compiler_options=QUICK_COMPILATION)
+@partial(jax.jit, static_argnums=(0, 1), compiler_options=RUN_SELDOM)
 def _log_density(
     model: Callable[..., None], spec: Specification, X: Array, sites: dict[str, Array]
 ) -> Array:
-    return log_density(model, (spec, X), {}, sites)[0]
+    return log_density(model, (with_fresh_arrays(spec), X), {}, sites)[0]
 
 
 def _some_vertices(network: Network, count: int, rng: np.random.Generator) -> Ints:

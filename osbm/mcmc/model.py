@@ -1,12 +1,18 @@
 """The specification as a NumPyro model."""
 
+import jax
 import jax.numpy as jnp
 import numpyro
 from jax.typing import ArrayLike
 from numpyro import distributions as dist
 
 from osbm.checks import InputError
+from osbm.mcmc.compiling import with_fresh_arrays
 from osbm.model import Specification, logits
+
+# A specification holds settings and no data, so it passes through `jax.jit` as a constant. NumPyro
+# needs that for `jit_model_args=True`.
+jax.tree_util.register_static(Specification)
 
 
 def overlapping_sbm(
@@ -22,7 +28,7 @@ def overlapping_sbm(
         n_vertices = len(jnp.asarray(X))
     elif n_vertices is None:
         raise InputError("Give the adjacency matrix X, or n_vertices to simulate one.")
-    prior = spec.prior
+    spec, prior = with_fresh_arrays(spec), spec.prior
 
     beta = numpyro.sample("beta", dist.Gamma(prior.a, prior.b))
     theta = numpyro.sample("theta", dist.Normal(spec.prior_mean, beta**-0.5).to_event(1))

@@ -12,7 +12,7 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs
 
 from osbm.arrays import Ints
-from osbm.mcmc.chains import new_key
+from osbm.mcmc.compiling import new_key
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence.regression import terms_of
 from osbm.mcmc.model import overlapping_sbm
