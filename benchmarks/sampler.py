@@ -19,7 +19,7 @@ import osbm
 from osbm.mcmc.arviz_compat import ess
 from osbm.mcmc.chains import advance, start_chains
 from osbm.mcmc.kernels.generic import stock_kernel, stock_start
-from osbm.mcmc.kernels.target import make_problem
+from osbm.mcmc.kernels.target import make_target
 from osbm.model import Simulation, community_matrix
 from osbm.model.symmetry import match_classes
 
@@ -43,10 +43,10 @@ def smallest_ess(data: Simulation, Z: Any, W: Any) -> float:
 
 def fast(data: Simulation) -> tuple[float, float, float]:
     """The smallest ESS, the seconds of the draws, and those of compilation and warm-up."""
-    problem = make_problem(SPEC, data.network.to_dense())
+    target = make_target(SPEC, data.network.to_dense())
     states = start_chains([data.memberships], WARMUP, np.random.default_rng(0))
-    warm, before = timed(partial(advance, problem, SPEC, states, WARMUP))
-    run, seconds = timed(partial(advance, problem, SPEC, warm.states, FAST_DRAWS))
+    warm, before = timed(partial(advance, target, SPEC, states, WARMUP))
+    run, seconds = timed(partial(advance, target, SPEC, warm.states, FAST_DRAWS))
     return smallest_ess(data, run.draws.Z, run.draws.W), seconds, before
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import advance, start_chains
 from osbm.mcmc.kernels.pattern_gibbs import SETTLING_SCANS
-from osbm.mcmc.kernels.target import Problem
+from osbm.mcmc.kernels.target import Target
 from osbm.mcmc.kicks import kick
 from osbm.model import Specification
 from osbm.progress import progress_bar
@@ -49,7 +49,7 @@ class Sighting(NamedTuple):
 class Hopper:
     """Basin hopping on the rough log mass of a mode, with the fast kernel as the descent."""
 
-    problem: Problem
+    problem: Target
     spec: Specification
     edges: Ints
     rng: np.random.Generator
@@ -121,7 +121,7 @@ class Hopper:
         return self._seen[-1]
 
 
-def hops_in_a_round(problem: Problem, n_warmup: int) -> int:
+def hops_in_a_round(problem: Target, n_warmup: int) -> int:
     """Fewer where a hop costs more."""
     share = min(1, LARGE_NETWORK / problem.n_vertices) / (2 * max(problem.n_classes, 2))
     return int(share * n_warmup)

@@ -25,7 +25,8 @@ def overlapping_sbm(
     entries belong to the model, and of those only the upper triangle if `spec` is undirected.
     """
     if X is not None:
-        n_vertices = len(jnp.asarray(X))
+        X = jnp.asarray(X)
+        n_vertices = len(X)
     elif n_vertices is None:
         raise InputError("Give the adjacency matrix X, or n_vertices to simulate one.")
     spec, prior = with_fresh_arrays(spec), spec.prior

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osbm.arrays import Floats, Ints
-from osbm.mcmc.chains import Run, advance, start_chains
+from osbm.mcmc.chains import Chains, advance, start_chains
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.hopping import Hopper, Sighting, hops_in_a_round
 from osbm.mcmc.kernels.pattern_gibbs import SETTLING_SCANS
-from osbm.mcmc.kernels.target import Problem, make_problem
+from osbm.mcmc.kernels.target import Target, make_target
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
@@ -47,7 +47,7 @@ def run_fast(
     progress: bool = False,
 ) -> tuple[Draws, Exploration]:
     """One chain from each start: hops between modes, the scans of the warm-up, then the draws."""
-    problem = make_problem(spec, network.to_dense())
+    problem = make_target(spec, network.to_dense())
     hopper = Hopper(problem, spec, network.edge_pairs(), rng)
     if n_hops := hops_in_a_round(problem, n_warmup):
         starts = hopper.explore(starts, n_hops, n_warmup >= SCOUTING_WARMUP, progress)
@@ -60,7 +60,9 @@ def run_fast(
     return run.draws, Exploration(step_size, log_masses, hopper.sightings(log_masses.max()))
 
 
-def probe(problem: Problem, spec: Specification, rng: np.random.Generator, Z: Ints, n: int) -> Run:
+def probe(
+    problem: Target, spec: Specification, rng: np.random.Generator, Z: Ints, n: int
+) -> Chains:
     """One chain from Z, with `n` draws after a short warm-up and no hops."""
     n_warmup = SETTLING_SCANS + n // 10
     return advance(problem, spec, start_chains([Z], n_warmup, rng), n, discard=n_warmup)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from osbm.arrays import Floats, Ints
-from osbm.mcmc.chains import Run
+from osbm.mcmc.chains import Chains
 from osbm.mcmc.diagnostics import find_modes
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.hopping import NOTABLE, Sighting
@@ -66,7 +66,7 @@ def take_census(
     run: tuple[Draws, Floats],
     groups: list[list[int]],
     sightings: Sequence[Sighting],
-    probe: Callable[[Ints, int], Run],
+    probe: Callable[[Ints, int], Chains],
 ) -> Census:
     """Assign each sighting to a mode, and run a chain in each mode that is new.
 
@@ -98,7 +98,7 @@ def _home(modes: list[Mode], *states: Ints) -> Mode | None:
     return next((mode for Z in states for mode in modes if mode.holds(Z)), None)
 
 
-def _place(spec: Specification, modes: list[Mode], run: Run) -> Mode:
+def _place(spec: Specification, modes: list[Mode], run: Chains) -> Mode:
     """The known mode whose draws overlap with those of `run`, or else a new one."""
     for mode in modes:
         Z = np.concatenate([mode.draws.Z, run.draws.Z])

@@ -14,7 +14,7 @@ from osbm.mcmc.diagnostics import Diagnostics, diagnose, find_modes
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence.estimate import Evidence, judge
 from osbm.mcmc.kernels.generic import run_stock
-from osbm.mcmc.kernels.target import make_problem
+from osbm.mcmc.kernels.target import make_target
 from osbm.mcmc.limits import check_limits, check_stock_kernel
 from osbm.mcmc.warmup import Exploration, perturb, probe, run_fast
 from osbm.model import Specification
@@ -97,7 +97,7 @@ class Posterior:
     @cached_property
     def _census(self) -> Census:
         _, log_masses, sightings = self._explored()
-        problem = make_problem(self.spec, self.network.to_dense())
+        problem = make_target(self.spec, self.network.to_dense())
         run_from = partial(probe, problem, self.spec, np.random.default_rng([self.seed, 2]))
         return take_census(self.spec, (self.raw, log_masses), self.modes, sightings, run_from)
 

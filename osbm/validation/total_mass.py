@@ -3,12 +3,10 @@
 import numpy as np
 from scipy.special import softmax
 
-from osbm.arrays import Bools, Ints
 from osbm.mcmc.diagnostics import describe_modes, invariant_problems
-from osbm.mcmc.evidence.chib import mode_mass
 from osbm.mcmc.evidence.estimate import Estimate, add_up
+from osbm.mcmc.evidence.mode_mass import mode_mass
 from osbm.mcmc.hopping import NOTABLE
-from osbm.model.symmetry import match_consensus
 from osbm.network import Network
 from osbm.progress import progress_bar
 from osbm.validation.census import Census, Mode
@@ -31,11 +29,8 @@ def total_mass(
     total = network.n_vertices * len(modes)
     with progress_bar(f"Evidence, Q={spec.n_classes}", total, progress) as bar:
         for mode in modes:
-            matching = match_consensus(spec, mode.draws.Z, mode.draws.Z[0, -1])
-            aligned, flips = matching.memberships(mode.draws.Z), _commonest(matching.complemented)
-            masses.append(
-                mode_mass(network, spec, mode.draws, aligned, flips, step_size, rng, bar.update)
-            )
+            masses.append(mode_mass(network, spec, mode.draws, step_size, rng))
+            bar.update(network.n_vertices)
     value, error, _ = add_up(masses)
     shares = softmax([mass.value for mass in masses])
     chains = [chain for mode in census.modes for chain in mode.chains]
@@ -58,9 +53,3 @@ def _unsettled(modes: list[Mode], complete: bool, much_missed: bool) -> list[str
         describe_modes(occupied) if len(occupied) > 1 else cause,
         "There may be heavier modes still, so read the value as a lower estimate.",
     ]
-
-
-def _commonest(complemented: Bools) -> Ints:
-    """The orientation that was drawn most often."""
-    rows, counts = np.unique(np.concatenate(complemented), axis=0, return_counts=True)
-    return rows[counts.argmax()].astype(np.int8)

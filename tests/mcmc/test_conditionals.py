@@ -9,7 +9,7 @@ from support import random_problem
 
 from osbm.mcmc.kernels.memberships import all_patterns, blocks_of_classes, log_transitions
 from osbm.mcmc.kernels.noise import GAMMA_TRIES, to_log_gamma
-from osbm.mcmc.kernels.target import make_problem
+from osbm.mcmc.kernels.target import make_target
 from osbm.model import log_likelihood
 
 
@@ -20,11 +20,11 @@ from osbm.model import log_likelihood
 )
 def test_a_scan_uses_the_full_conditionals(n_vertices, n_classes, directed, missing):
     network, spec = random_problem(0, n_vertices, n_classes, directed, "full", missing, True)
-    _, theta, _, (Z, target) = draw_prior(spec, n_vertices, 2, np.random.default_rng(0))
+    _, theta, _, (Z, goal) = draw_prior(spec, n_vertices, 2, np.random.default_rng(0))
     W, free = spec.to_matrix(theta[0]) / 3, [n_vertices - 2, n_vertices - 1]
-    problem = make_problem(spec, network.to_dense())._replace(n_fixed=free[0])
+    target = make_target(spec, network.to_dense())._replace(n_fixed=free[0])
     with jax.enable_x64(True):
-        found = np.asarray(jax.jit(log_transitions)(problem, 1.0 * Z, W, 1.0 * target))
+        found = np.asarray(jax.jit(log_transitions)(target, 1.0 * Z, W, 1.0 * goal))
         blocks = np.asarray(blocks_of_classes(n_classes, 0)).argmax(axis=-1)
 
     def log_joint(vertex, block, bits):
@@ -37,7 +37,7 @@ def test_a_scan_uses_the_full_conditionals(n_vertices, n_classes, directed, miss
             total = special.logsumexp(
                 [log_joint(vertex, block, b) for b in all_patterns(len(block))]
             )
-            expected[vertex] += log_joint(vertex, block, target[vertex, block]) - total
+            expected[vertex] += log_joint(vertex, block, goal[vertex, block]) - total
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
 

@@ -10,7 +10,7 @@ from support import random_problem
 
 from osbm.mcmc import chains
 from osbm.mcmc.kernels import pattern_gibbs as kernel
-from osbm.mcmc.kernels.target import make_problem
+from osbm.mcmc.kernels.target import make_target
 from osbm.model import Prior, Specification, logits
 
 LIMIT = 4.5
@@ -46,7 +46,7 @@ def statistics(spec, beta, theta, alpha, Z, X):
     )
 
 
-def largest_score(spec, n_vertices, n_rounds, missing=False, spoil=lambda problem: problem):
+def largest_score(spec, n_vertices, n_rounds, missing=False, spoil=lambda target: target):
     rng = np.random.default_rng(0)
     beta, theta, alpha, Z = draw_prior(spec, n_vertices, 20_000, rng)
     X = draw_network(spec, Z, spec.to_matrix(theta), rng)
@@ -60,8 +60,8 @@ def largest_score(spec, n_vertices, n_rounds, missing=False, spoil=lambda proble
         if missing:
             seen[0, 1] = np.nan
             seen[1, 0] = seen[1, 0] if spec.directed else np.nan
-        problem = spoil(make_problem(spec, seen))
-        states, draws, _ = chains.advance(problem, spec, states, chains.stretch_length(problem))
+        target = spoil(make_target(spec, seen))
+        states, draws, _ = chains.advance(target, spec, states, chains.stretch_length(target))
         last = draws.at((0, -1))
         here = last.Z, last.W
         rounds.append((last.beta, spec.to_theta(last.W), last.alpha, last.Z, X))
@@ -94,8 +94,8 @@ def test_the_kernel_keeps_the_joint_distribution_over_a_long_run(n_classes, dire
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda problem: problem._replace(weight=2 * problem.weight),
-        lambda problem: problem._replace(eta=problem.eta + 0.5),
+        lambda target: target._replace(weight=2 * target.weight),
+        lambda target: target._replace(eta=target.eta + 0.5),
     ],
     ids=["each pair counted twice", "a wrong count in the conditionals of Z and alpha"],
 )
@@ -106,8 +106,8 @@ def test_the_test_fails_on_a_wrong_target(spoil):
 def test_the_test_fails_when_the_conditional_of_beta_is_broken(monkeypatch):
     right, stretch = kernel.draw_precision, chains._stretch.__wrapped__
 
-    def miscounting(problem, theta, uniforms):
-        return right(problem._replace(free=jnp.ones(problem.n_classes**2)), theta, uniforms)
+    def miscounting(target, theta, uniforms):
+        return right(target._replace(free=jnp.ones(target.n_classes**2)), theta, uniforms)
 
     monkeypatch.setattr(kernel, "draw_precision", miscounting)
     monkeypatch.setattr(chains, "_stretch", jax.jit(lambda *arguments: stretch(*arguments)))

@@ -6,15 +6,15 @@ from osbm.arrays import Bools, Ints
 from osbm.model import Specification
 
 
-def choose_anchors(spec: Specification, target: Ints, agrees: Bools) -> list[int]:
-    """Vertices on which the classes of `target` differ as they do on all vertices.
+def choose_anchors(spec: Specification, Z_star: Ints, agrees: Bools) -> list[int]:
+    """Vertices on which the classes of `Z_star` differ as they do on all vertices.
 
-    `agrees` is draws × N: where a draw has the target's row. Rows that are often met come first.
+    `agrees` is draws × N: where a draw has Z*'s row. Rows that are often met come first.
     """
     anchors = [int(agrees.mean(axis=0).argmax())]
     while True:
-        keys = column_keys(spec, target[anchors])
-        rows = _canonical(spec, target, target[anchors[0]])
+        keys = column_keys(spec, Z_star[anchors])
+        rows = _canonical(spec, Z_star, Z_star[anchors[0]])
         alike = keys[:, None] == keys
         separates = ((rows[:, :, None] != rows[:, None, :]) & alike).any(axis=(1, 2))
         if not separates.any():
@@ -29,34 +29,34 @@ def column_keys(spec: Specification, rows: Ints) -> Ints:
     return (1 << np.arange(n_anchors)) @ bits + (spec.class_kinds << n_anchors)
 
 
-def matches(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Bools:
-    """Whether each draw is a relabelling of `target` on the anchors."""
-    found, wanted = (np.sort(column_keys(spec, values[..., anchors, :])) for values in (Z, target))
+def matches(spec: Specification, Z: Ints, Z_star: Ints, anchors: list[int]) -> Bools:
+    """Whether each draw is a relabelling of `Z_star` on the anchors."""
+    found, wanted = (np.sort(column_keys(spec, values[..., anchors, :])) for values in (Z, Z_star))
     return (found == wanted).all(axis=-1)
 
 
-def oriented_alike(spec: Specification, target: Ints, anchors: list[int]) -> Ints:
-    """`target`, with classes that are each other's complements made equal."""
-    keys = column_keys(spec, target[anchors])
-    return target[:, (keys[:, None] == keys).argmax(axis=1)]
+def oriented_alike(spec: Specification, Z_star: Ints, anchors: list[int]) -> Ints:
+    """`Z_star`, with classes that are each other's complements made equal."""
+    keys = column_keys(spec, Z_star[anchors])
+    return Z_star[:, (keys[:, None] == keys).argmax(axis=1)]
 
 
-def needed_flips(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Bools:
-    """For each matching draw, the classes to complement so that it is `target` in some order."""
-    return Z[:, anchors[0]] != target[anchors[0], _partners(spec, Z, target, anchors)]
+def needed_flips(spec: Specification, Z: Ints, Z_star: Ints, anchors: list[int]) -> Bools:
+    """For each matching draw, the classes to complement so that it is `Z_star` in some order."""
+    return Z[:, anchors[0]] != Z_star[anchors[0], _partners(spec, Z, Z_star, anchors)]
 
 
-def relabel(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Ints:
-    """For each matching draw (the first axis), the relabelling of `target` that it agrees with."""
-    columns = _partners(spec, Z, target, anchors)
-    ordered = _canonical(spec, target, target[anchors[0]]).T[columns].mT
+def relabel(spec: Specification, Z: Ints, Z_star: Ints, anchors: list[int]) -> Ints:
+    """For each matching draw (the first axis), the relabelling of `Z_star` that it agrees with."""
+    columns = _partners(spec, Z, Z_star, anchors)
+    ordered = _canonical(spec, Z_star, Z_star[anchors[0]]).T[columns].mT
     return _canonical(spec, ordered, Z[:, anchors[0], None])
 
 
-def _partners(spec: Specification, Z: Ints, target: Ints, anchors: list[int]) -> Ints:
-    """draws × Q: the class of `target` that each class of a matching draw stands for."""
+def _partners(spec: Specification, Z: Ints, Z_star: Ints, anchors: list[int]) -> Ints:
+    """draws × Q: the class of `Z_star` that each class of a matching draw stands for."""
     ranks = column_keys(spec, Z[:, anchors]).argsort().argsort()
-    return column_keys(spec, target[anchors]).argsort()[ranks]
+    return column_keys(spec, Z_star[anchors]).argsort()[ranks]
 
 
 def _canonical(spec: Specification, Z: Ints, first_row: Ints) -> Ints:

@@ -1,96 +1,192 @@
-"""Chib's identity on Z: p(X) = p(X, Z*) / p(Z* | X), for the mode that some chains sit in.
+"""The evidence by Chib's identity: the sum of the masses of the modes that chains can reach.
 
-The ordinate is a product over blocks of vertices, each estimated from a run that holds the
-earlier blocks fixed. Z* counts in any order and orientation of its classes until the last
-factor, which is the probability of one orientation. Each chain keeps its own product.
+A chain on a real network seldom leaves its mode, and Chib's identity then gives the mass of that
+mode alone. So chains are run in every mode that the caller knows of and that could hold mass.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
-from osbm.arrays import Ints
-from osbm.mcmc.arviz_compat import mcse, pareto_k
+from osbm.arrays import Floats, Ints
+from osbm.mcmc.arviz_compat import ess, rhat
+from osbm.mcmc.chains import advance, posterior_target, start_chains
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.evidence.anchors import choose_anchors, oriented_alike
-from osbm.mcmc.evidence.bridge import bridge
-from osbm.mcmc.evidence.enumeration import count_orders
-from osbm.mcmc.evidence.estimate import Estimate, heavy_tail, log_mean
-from osbm.mcmc.evidence.ordinate import Factor, Ordinate
-from osbm.mcmc.evidence.regression import terms_of
-from osbm.mcmc.kernels.target import make_problem
+from osbm.mcmc.evidence.estimate import Estimate
+from osbm.mcmc.evidence.mode_mass import mode_mass
+from osbm.mcmc.evidence.regions import distances, overlap, profile, union
+from osbm.mcmc.kernels.target import Target
 from osbm.model import Specification
 from osbm.network import Network
 
-REDUCED_SHARE = 5
-"""A reduced run is this many times shorter than the main run."""
-MIN_REDUCED_SCANS = 50
+
+@dataclass(frozen=True)
+class ChibSettings:
+    """How far the estimate goes, and when it reports a problem."""
+
+    max_modes: int = 12
+    """Rivals get chains of their own until there are so many modes."""
+    min_log_mass: float = -8.0
+    """A rival whose relative log mass is below this gets no chain."""
+    notable_share: float = 0.1
+    """A mode with this share of the mass gets all its chains. Modes that fail a check of mixing
+    or of the weights are a problem if together they hold this share."""
+    max_missed_share: float = 0.15
+    """Of the mass, in rivals that no chain has visited."""
+    max_r_hat: float = 1.2
+    min_ess: float = 40
+    """Both limits are laxer than for intervals: the error already counts slow, unequal chains."""
 
 
-def mode_mass(
+_DEFAULTS = ChibSettings()
+
+
+@dataclass(eq=False)
+class _Region:
+    """Chains that sample one mode."""
+
+    draws: Draws
+    step_size: float
+    expected: float = 0.0
+    """The relative log mass that the caller gave its start. A chain's start counts as 0."""
+
+    def add(self, draws: Draws) -> None:
+        self.draws = Draws._make(map(np.concatenate, zip(self.draws, draws, strict=True)))
+
+
+def chib_evidence(
     network: Network,
     spec: Specification,
-    draws: Draws,
-    aligned: Ints,
-    flips: Ints,
-    step_size: float,
+    starts: Sequence[Ints],
+    *,
+    draws: int,
+    warmup: int,
     rng: np.random.Generator,
-    tick: Callable[[int], Any] = int,
+    tick: Callable[[int], object] = int,
+    rivals: Sequence[tuple[Ints, float]] = (),
+    settings: ChibSettings = _DEFAULTS,
 ) -> Estimate:
-    """log p(X, Z in the region that these chains visit, or a relabelling of it).
+    """log p(X | Q), as far as the modes of `starts` and `rivals` reach.
 
-    `aligned` is their Z in one labelling, and `flips` the classes to complement in it for the
-    likeliest orientation. `tick` is told of the vertices fixed.
+    The share of the mass that unvisited rivals may hold joins the standard error.
+
+    Args:
+        starts: N×Q memberships, one for each chain, from the heaviest mode down.
+        draws: the scans that each chain keeps.
+        warmup: the scans that it discards first.
+        tick: is told of progress, in amounts that add up to len(starts) · (warmup + draws).
+        rivals: further memberships, each with its approximate log mass less that of the heaviest.
     """
-    n_chains, n_draws, n_vertices, _ = draws.Z.shape
-    central, agrees = _central_draw(aligned)
-    anchors = choose_anchors(spec, central, agrees)
-    target = oriented_alike(spec, central ^ flips, anchors)
-    often = agrees.mean(axis=0)
-    often[anchors] = 2
-    problem = make_problem(spec, network.to_dense())._replace(order=np.argsort(-often))
-    ordinate = Ordinate(problem, spec, target, anchors, step_size, rng)
+    target = posterior_target(network, spec)
+    regions: list[_Region] = []
+    for Z in starts:
+        chain = _run(target, spec, [Z], draws, warmup, rng)
+        if home := _home(spec, regions, chain):
+            home.add(chain.draws)
+        else:
+            regions.append(chain)
+        tick((warmup + draws) // 2)
 
-    n_scans = max(n_draws // REDUCED_SHARE, MIN_REDUCED_SCANS)
-    factors: list[Factor] = []
-    n_fixed = len(anchors)
-    tick(n_fixed)
-    while not factors or n_fixed < n_vertices:
-        factors.append(factor := ordinate.next_block(draws, n_fixed))
-        tick(factor.n_fixed - n_fixed)
-        n_fixed = factor.n_fixed
-        draws = ordinate.reduced_run(draws, factor, n_scans)
-    factors.append(ordinate.orientation(draws))
+    unvisited = []
+    for Z, log_mass in sorted(rivals, key=lambda rival: -rival[1]):
+        if log_mass < settings.min_log_mass:
+            unvisited.append(log_mass)
+        elif _home(spec, regions, _run(target, spec, [Z], max(draws // 5, 50), 20, rng)):
+            continue
+        elif len(regions) >= settings.max_modes:
+            unvisited.append(log_mass)
+        elif not _home(spec, regions, chain := _run(target, spec, [Z], draws, warmup, rng)):
+            chain.expected = log_mass
+            regions.append(chain)
 
-    regression = terms_of(network).given(spec, target)
-    thetas = ordinate.weights_given_target(regression.laplace.centre, n_chains, n_scans)
-    joint, below = bridge(regression, thetas, rng), _product(factors)
-    value = joint.value + np.log(float(count_orders(spec, target))) - below.value
-    return Estimate(value, np.hypot(joint.std_error, below.std_error), below.problems)
+    masses, n_chains = [], max(len(starts), 2)
+    left = len(starts) * ((warmup + draws + 1) // 2)
+    for region, part in zip(regions, np.array_split(range(left), len(regions)), strict=True):
+        masses.append(mode_mass(network, spec, region.draws, region.step_size, rng))
+        tick(len(part))
+    for k in np.flatnonzero(_shares(masses) >= settings.notable_share):
+        region, lacking = regions[k], n_chains - len(regions[k].draws.Z)
+        if lacking > 0:
+            fresh = [region.draws.Z[0, place] for place in rng.integers(draws, size=lacking)]
+            region.add(_run(target, spec, fresh, draws, warmup, rng).draws)
+            masses[k] = mode_mass(network, spec, region.draws, region.step_size, rng)
+
+    value, error, _ = union(spec, [region.draws.Z for region in regions], masses)
+    surplus = [mass.value - value - r.expected for r, mass in zip(regions, masses, strict=True)]
+    missed = missed_share(unvisited, max(surplus))
+    troubles = [
+        (*mixing_problems(spec, region.draws, settings), *mass.problems)
+        for region, mass in zip(regions, masses, strict=True)
+    ]
+    problems = weigh_problems(troubles, _shares(masses), missed, settings)
+    return Estimate(value, float(np.hypot(error, missed)), problems)
 
 
-def _central_draw(aligned: Ints) -> tuple[Ints, Any]:
-    """The draw nearest to the mean, and draws × N: where each draw has the same row."""
-    flat = aligned.reshape(-1, *aligned.shape[2:])
-    flat = flat[:: max(1, len(flat) // 1000)]
-    central = flat[np.tensordot(flat, 2 * flat.mean(axis=0) - 1, axes=2).argmax()]
-    return central, (flat == central).all(axis=-1)
+def missed_share(log_masses: Sequence[float], surplus: float) -> float:
+    """The share of the posterior that rivals with these relative log masses may hold.
+
+    They are taken relative to all the mass found, which is cautious. If some mode proved heavier
+    than the caller expected, by `surplus` nats, they are raised by as much.
+    """
+    if not log_masses:
+        return 0.0
+    return float(softmax([0, logsumexp(log_masses) + max(surplus, 0)])[1])
 
 
-def _product(factors: list[Factor]) -> Estimate:
-    """The ordinate. Its error is the larger of that within the chains and that between them."""
-    by_chain, variance, pooled = 0.0, 0.0, []
-    for log_weights, _ in factors:
-        by_chain += logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
-        weights = np.exp(log_weights - log_weights.max())
-        variance += float(mcse(weights) / weights.mean()) ** 2
-        met = log_weights[np.isfinite(log_weights)]
-        pooled.append(met - log_mean(met).value)
-    if not np.isfinite(by_chain).any():
-        value = sum(log_mean(factor.log_weights.ravel()).value for factor in factors)
-        return Estimate(value, np.inf, ("No chain came back to the chosen memberships.",))
-    value, between, _ = log_mean(np.asarray(by_chain))
-    error = max(np.sqrt(variance), between if np.isfinite(between) else 0)
-    return Estimate(value, error, heavy_tail(pareto_k(np.concatenate(pooled))))
+def mixing_problems(spec: Specification, draws: Draws, settings: ChibSettings) -> list[str]:
+    """What is wrong with two quantities that no relabelling changes, in the chains of one mode.
+
+    They are the log-likelihood, and the distance of Z from the first chain's profile.
+    """
+    apart = distances(spec, draws.Z, profile(spec, draws.Z[:1])).round(6)
+    r_hat = np.max([rhat(draws.log_likelihood), rhat(apart, "split")])
+    size, problems = float(ess(draws.log_likelihood)), []
+    if not r_hat <= settings.max_r_hat:
+        problems.append(
+            f"The chains of one mode disagree: R-hat is {r_hat:.2f}, above {settings.max_r_hat}."
+        )
+    if not size >= settings.min_ess:
+        problems.append(
+            f"The chains are too short: the effective sample size of the log-likelihood is "
+            f"{size:.0f}, below {settings.min_ess:g}."
+        )
+    return problems
+
+
+def weigh_problems(
+    by_mode: Sequence[Sequence[str]], shares: Floats, missed: float, settings: ChibSettings
+) -> tuple[str, ...]:
+    """The problems that could change the sum, from those of each mode and the share missed."""
+    problems: list[str] = []
+    doubtful = shares * [bool(found) for found in by_mode]
+    if doubtful.sum() >= settings.notable_share:
+        problems += by_mode[int(doubtful.argmax())]
+    if missed > settings.max_missed_share:
+        problems.append(
+            f"Modes that no chain visited may hold {missed:.0%} of the mass, so read the value "
+            "as a lower estimate."
+        )
+    return tuple(problems)
+
+
+def _run(
+    target: Target,
+    spec: Specification,
+    starts: Sequence[Ints],
+    draws: int,
+    warmup: int,
+    rng: np.random.Generator,
+) -> _Region:
+    chains = advance(target, spec, start_chains(starts, warmup, rng), draws, discard=warmup)
+    return _Region(chains.draws, float(chains.states[0].step_size))
+
+
+def _home(spec: Specification, regions: list[_Region], chain: _Region) -> _Region | None:
+    """The first of the regions that the chain samples too."""
+    return next((known for known in regions if overlap(spec, known.draws.Z, chain.draws.Z)), None)
+
+
+def _shares(masses: Sequence[Estimate]) -> Floats:
+    return softmax([mass.value for mass in masses])

@@ -1,24 +1,23 @@
 """The factors of the ordinate p(Z* | X), and the reduced runs that they are estimated from."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 from scipy.special import logsumexp, softmax
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import advance, restart, stretch_length
+from osbm.mcmc.compiling import RUN_OFTEN
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence.anchors import matches, needed_flips, relabel
 from osbm.mcmc.evidence.regression import prior_of_weights
 from osbm.mcmc.kernels.memberships import log_transitions
-from osbm.mcmc.kernels.target import Problem
+from osbm.mcmc.kernels.target import Target
 from osbm.model import Specification, complement_matrix
-
-BLOCK_EFFICIENCY = 0.25
-"""A block grows while the effective share of its weights stays above this."""
-BURN_IN = 20
 
 
 class Factor(NamedTuple):
@@ -34,23 +33,26 @@ class Factor(NamedTuple):
 class Ordinate:
     """What the reduced runs of one estimate share."""
 
-    problem: Problem
+    target: Target
     spec: Specification
-    target: Ints
+    Z_star: Ints
     anchors: list[int]
     step_size: float
     rng: np.random.Generator
 
-    def next_block(self, draws: Draws, n_fixed: int) -> Factor:
-        """The probability that a scan gives the next vertices their rows of Z*."""
-        found = matches(self.spec, draws.Z, self.target, self.anchors)
+    def next_block(self, draws: Draws, n_fixed: int, min_efficiency: float = 0.25) -> Factor:
+        """The probability that a scan gives the next vertices their rows of Z*.
+
+        The block grows while the effective share of its weights stays above `min_efficiency`.
+        """
+        found = matches(self.spec, draws.Z, self.Z_star, self.anchors)
         Z = draws.Z[found]
-        targets = relabel(self.spec, Z, self.target, self.anchors)
-        steps = _transitions(self._holding(n_fixed), Z, draws.W[found], targets)
+        goals = relabel(self.spec, Z, self.Z_star, self.anchors)
+        steps = _transitions(self._holding(n_fixed), Z, draws.W[found], goals)
         # Column k is the weight of a block of k vertices.
         by_size = np.pad(steps[:, n_fixed:], ((0, 0), (1, 0))).cumsum(axis=1)
         efficiency = 1 / (softmax(by_size, axis=0) ** 2).sum(axis=0) / len(Z)
-        size = int(np.append(efficiency[2:] < BLOCK_EFFICIENCY, True).argmax()) + 1
+        size = int(np.append(efficiency[2:] < min_efficiency, True).argmax()) + 1
         size = min(size, by_size.shape[1] - 1)
         log_weights = np.full(found.shape, -np.inf)
         log_weights[found] = by_size[:, size]
@@ -58,20 +60,20 @@ class Ordinate:
 
     def reduced_run(self, draws: Draws, factor: Factor, n_scans: int) -> Draws:
         """Each chain goes on from one of its draws, picked by weight, with the block fixed."""
-        states, fixed = [], self.problem.order[: factor.n_fixed]
+        states, fixed = [], self.target.order[: factor.n_fixed]
         for chain in range(len(factor.log_weights)):
             Z, W, *_ = draws.at(_pick(factor.log_weights, chain, self.rng))
             start = Z.copy()
-            start[fixed] = relabel(self.spec, Z[None], self.target, self.anchors)[0, fixed]
+            start[fixed] = relabel(self.spec, Z[None], self.Z_star, self.anchors)[0, fixed]
             states.append(restart(self.spec, start, W, self.step_size, self.rng))
         return advance(self._holding(factor.n_fixed), self.spec, states, n_scans).draws
 
     def orientation(self, draws: Draws) -> Factor:
         """With every vertex fixed: the probability that a Gibbs scan of the complements, one
         class after the other, ends at the orientation of Z*."""
-        spec, n_vertices, prior = self.spec, len(self.target), prior_of_weights(self.spec)
+        spec, n_vertices, prior = self.spec, len(self.Z_star), prior_of_weights(self.spec)
         Z, W = np.concatenate(draws.Z), np.concatenate(draws.W)
-        needed, sizes = needed_flips(spec, Z, self.target, self.anchors), Z.sum(axis=1)
+        needed, sizes = needed_flips(spec, Z, self.Z_star, self.anchors), Z.sum(axis=1)
         total = np.zeros(len(Z))
         for q in np.flatnonzero(spec.complementable):
             T = complement_matrix(np.arange(spec.n_columns) == q)
@@ -85,19 +87,21 @@ class Ordinate:
             W = np.where(needed[:, q, None, None], turned, W)
         return Factor(total.reshape(draws.beta.shape), n_vertices)
 
-    def weights_given_target(self, start: Floats, n_chains: int, n_scans: int) -> Floats:
+    def weights_given_memberships(
+        self, start: Floats, n_chains: int, n_scans: int, warmup: int = 20
+    ) -> Floats:
         """Draws of θ given Z = Z*, as it is labelled."""
-        still = self._holding(len(self.target))
+        still = self._holding(len(self.Z_star))
         still = still._replace(complementable=np.zeros_like(still.complementable))
         W = self.spec.to_matrix(start)
         states = [
-            restart(self.spec, self.target, W, self.step_size, self.rng) for _ in range(n_chains)
+            restart(self.spec, self.Z_star, W, self.step_size, self.rng) for _ in range(n_chains)
         ]
-        run = advance(still, self.spec, states, n_scans, discard=BURN_IN).draws
+        run = advance(still, self.spec, states, n_scans, discard=warmup).draws
         return self.spec.to_theta(run.W)
 
-    def _holding(self, n_fixed: int) -> Problem:
-        return self.problem._replace(n_fixed=np.int64(n_fixed))
+    def _holding(self, n_fixed: int) -> Target:
+        return self.target._replace(n_fixed=np.int64(n_fixed))
 
 
 def _pick(log_weights: Floats, chain: int, rng: np.random.Generator) -> tuple[int, int]:
@@ -107,17 +111,17 @@ def _pick(log_weights: Floats, chain: int, rng: np.random.Generator) -> tuple[in
     return chain, rng.choice(log_weights.shape[1], p=softmax(log_weights[chain]))
 
 
-@jax.jit
-def _some_transitions(problem: Problem, Z: Any, W: Any, targets: Any) -> Any:
-    arrays = (Z.astype(float), W, targets.astype(float))
-    return jax.lax.map(lambda draw: log_transitions(problem, *draw), arrays)
+@partial(jax.jit, compiler_options=RUN_OFTEN)
+def _some_transitions(target: Target, Z: Array, W: Array, goals: Array) -> Array:
+    arrays = (Z.astype(float), W, goals.astype(float))
+    return jax.lax.map(lambda draw: log_transitions(target, *draw), arrays)
 
 
-def _transitions(problem: Problem, Z: Ints, W: Floats, targets: Ints) -> Floats:
+def _transitions(target: Target, Z: Ints, W: Floats, goals: Ints) -> Floats:
     """`log_transitions` of each draw, in batches of one size, so that one program serves."""
-    length, parts = stretch_length(problem), []
+    length, parts = stretch_length(target), []
     with jax.enable_x64(True):
         for first in range(0, len(Z), length):
             batch = np.arange(first, first + length) % len(Z)
-            parts.append(np.asarray(_some_transitions(problem, Z[batch], W[batch], targets[batch])))
+            parts.append(np.asarray(_some_transitions(target, Z[batch], W[batch], goals[batch])))
     return np.concatenate(parts)[: len(Z)]

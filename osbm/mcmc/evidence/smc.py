@@ -9,10 +9,9 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from osbm.arrays import Floats, Ints
-from osbm.mcmc.chains import advance, restart
+from osbm.mcmc.chains import advance, posterior_target, restart
 from osbm.mcmc.evidence.estimate import Estimate, log_mean
 from osbm.mcmc.evidence.regression import prior_of_weights, terms_of
-from osbm.mcmc.kernels.target import make_problem
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
@@ -53,7 +52,7 @@ def _one_run(
     network: Network, spec: Specification, n_particles: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The log evidence, and its variance were the paths and the steps independent."""
-    problem = make_problem(spec, network.to_dense())
+    target = posterior_target(network, spec)
     power, total, variance = 0.0, 0.0, 0.0
     n_paths = max(2, n_particles // PATH_LENGTH)
     Z, W, likelihood = _from_prior(network, spec, n_paths * PATH_LENGTH, rng)
@@ -67,7 +66,7 @@ def _one_run(
         power += rise
         parents = rng.choice(len(Z), n_paths, p=softmax(rise * likelihood))
         states = [restart(spec, Z[k], W[k], STEP_SIZE, rng) for k in parents]
-        paths = advance(problem.tempered(power), spec, states, PATH_LENGTH).draws
+        paths = advance(target.tempered(power), spec, states, PATH_LENGTH).draws
         Z, W = np.concatenate(paths.Z), np.concatenate(paths.W)
         likelihood = paths.log_likelihood.ravel() / power
 

@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
 
 from osbm.arrays import Floats
-from osbm.mcmc.kernels.target import Problem
+from osbm.mcmc.kernels.target import AnyArray, Target
 from osbm.model import with_constant
 
 
@@ -29,9 +28,9 @@ def all_patterns(n_bits: int) -> Floats:
     return (np.arange(2**n_bits)[:, None] >> np.arange(n_bits) & 1).astype(float)
 
 
-def by_pattern(problem: Problem) -> bool:
+def by_pattern(target: Target) -> bool:
     """Whether rows are patterns. A few more rows than vertices still pay, as tables."""
-    return 2**problem.n_classes <= max(problem.n_vertices, 128)
+    return 2**target.n_classes <= max(target.n_vertices, 128)
 
 
 def pattern_codes(Z: Array) -> Array:
@@ -39,28 +38,28 @@ def pattern_codes(Z: Array) -> Array:
     return (Z * 2 ** np.arange(Z.shape[-1])).sum(axis=-1).astype(int)
 
 
-def count(problem: Problem, Z: Array) -> Counts:
+def count(target: Target, Z: Array) -> Counts:
     """Edges and observed pairs between the rows."""
-    if by_pattern(problem):
-        rows = jnp.asarray(all_patterns(problem.n_classes))
+    if by_pattern(target):
+        rows = jnp.asarray(all_patterns(target.n_classes))
         member = jax.nn.one_hot(pattern_codes(Z), len(rows), dtype=jnp.float32)
         sizes = member.sum(axis=0)
 
-        def between(matrix: Array) -> Array:
+        def between(matrix: AnyArray) -> Array:
             return member.T @ (matrix[:, 0] @ member)
     else:
         rows, sizes = Z, jnp.ones(len(Z))
 
-        def between(matrix: Array) -> Array:
-            return matrix[:, 0]
+        def between(matrix: AnyArray) -> Array:
+            return jnp.asarray(matrix[:, 0])
 
-    complete = problem.observed is None
-    pairs = jnp.outer(sizes, sizes) - jnp.diag(sizes) if complete else between(problem.observed)
-    edges = between(problem.links)
+    every_pair = jnp.outer(sizes, sizes) - jnp.diag(sizes)
+    pairs = every_pair if target.observed is None else between(target.observed)
+    edges = between(target.links)
     return Counts(
         with_constant(rows),
-        problem.weight * edges.astype(float),
-        problem.weight * pairs.astype(float),
+        target.weight * edges.astype(float),
+        target.weight * pairs.astype(float),
     )
 
 
@@ -69,18 +68,17 @@ def softplus(a: Array) -> Array:
     return jnp.maximum(a, 0) + jnp.log(1 + jnp.exp(-jnp.abs(a)))
 
 
-def row_logits(problem: Problem, counts: Counts, theta: Array) -> Array:
+def row_logits(target: Target, counts: Counts, theta: Array) -> Array:
     """R×R: the logit of an edge from one row to another."""
-    return counts.rows @ problem.to_matrix(theta) @ counts.rows.T
+    return counts.rows @ target.to_matrix(theta) @ counts.rows.T
 
 
-def log_likelihood(problem: Problem, counts: Counts, theta: Array) -> Array:
-    """log p(X | Z, θ)."""
-    a = row_logits(problem, counts, theta)
+def log_likelihood(target: Target, counts: Counts, theta: Array) -> Array:
+    """log p(X | Z, θ) = Σ (edges · a − pairs · log(1 + eᵃ)), over pairs of rows with logits a."""
+    a = row_logits(target, counts, theta)
     return (counts.edges * a - counts.pairs * softplus(a)).sum()
 
 
-def log_prior_memberships(problem: Problem, sizes: Array) -> Array:
-    """log p(Z_q) up to a constant, with α integrated out, for classes of these sizes."""
-    shapes = jnp.stack([problem.eta + sizes, problem.zeta + problem.n_vertices - sizes])
-    return gammaln(shapes).sum(axis=0)
+def project(target: Target, counts: Counts, values: Array) -> Array:
+    """The transpose of `row_logits`: from a value for each pair of rows to one for each θ."""
+    return (counts.rows.T @ values @ counts.rows).reshape(-1) @ target.basis

@@ -1,4 +1,13 @@
-"""Gibbs updates of each vertex's memberships given W, with α integrated out."""
+"""Gibbs updates of each vertex's memberships given W.
+
+With a_ij = z̃ᵀ W Z̃ⱼ for a candidate pattern z, vertex i draws z with the log weight
+
+    Σ_q z_q log((η + n_q) / (ζ + N − 1 − n_q))
+    + Σⱼ (X_ij a_ij − log(1 + exp a_ij)) + the same sum over the incoming pairs,
+
+where n_q counts the other members of class q, so that α is integrated out. The sum of the
+logarithms depends only on how many vertices have each pattern, and is kept in a table.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +18,8 @@ import numpy as np
 from jax import Array, lax
 
 from osbm.mcmc.kernels.counts import all_patterns, by_pattern, pattern_codes, softplus
-from osbm.mcmc.kernels.target import Problem
+from osbm.mcmc.kernels.noise import choose
+from osbm.mcmc.kernels.target import Target
 from osbm.model import logits, with_constant
 
 MAX_WHOLE_PATTERN = 7
@@ -38,44 +48,49 @@ def blocks_of_classes(n_classes: int, shift: Array | int) -> Array:
     return jax.nn.one_hot(classes, n_classes)
 
 
-def choose(log_weights: Array, uniform: Array) -> Array:
-    """An index drawn in proportion to exp(`log_weights`), by inversion."""
-    weights = jnp.exp(log_weights - log_weights.max())
-    # Running sums within rows of 8, then across them: XLA's cumsum is slow on short vectors.
-    rows = weights.reshape(-1, 8 if len(weights) % 8 == 0 else len(weights))
-    cumulative = (np.tri(rows.shape[1]) * rows[:, None]).sum(axis=2)
-    if len(rows) > 1:
-        cumulative += (np.tri(len(rows), k=-1) * cumulative[:, -1]).sum(axis=1)[:, None]
-    return (cumulative.ravel()[:-1] <= uniform * cumulative[-1, -1]).sum()
-
-
 def draw_memberships(
-    problem: Problem, Z: Array, W: Array, uniforms: Array, shift: Array
+    target: Target,
+    Z: Array,
+    W: Array,
+    uniforms: Array,
+    shift: Array,
+    prior_log_odds: Array | None = None,
 ) -> tuple[Array, Array]:
-    """One scan of the free vertices, and −log of its probability. `uniforms` is N × blocks."""
+    """Z after one scan of the free vertices, and the log probability of that scan.
+
+    `uniforms` is N × blocks, and `shift` turns the blocks of classes. N×Q `prior_log_odds` of the
+    memberships, if given, take the place of those with α integrated out.
+    """
 
     def pick(log_weights: Array, _: Array, vertex: Array, block: Array) -> Array:
         return choose(log_weights, uniforms[vertex, block])
 
-    end = _scan(problem, Z, W, blocks_of_classes(problem.n_classes, shift), pick)
-    return end.Z[:-1].T.astype(float), -end.log_probability.sum()
+    end = _scan(target, Z, W, blocks_of_classes(target.n_classes, shift), pick, prior_log_odds)
+    return end.Z[:-1].T.astype(float), end.log_probability.sum()
 
 
-def log_transitions(problem: Problem, Z: Array, W: Array, target: Array) -> Array:
-    """N: the log probability that a scan from Z gives each vertex in turn its row of `target`."""
-    blocks = blocks_of_classes(problem.n_classes, 0)
+def log_transitions(target: Target, Z: Array, W: Array, goal: Array) -> Array:
+    """N: the log probability that a scan from Z gives each vertex in turn its row of `goal`."""
+    blocks = blocks_of_classes(target.n_classes, 0)
 
     def pick(_: Array, candidates: Array, vertex: Array, __: Array) -> Array:
-        return jnp.abs(candidates - target[vertex]).sum(axis=1).argmin()
+        return jnp.abs(candidates - goal[vertex]).sum(axis=1).argmin()
 
-    return _scan(problem, Z, W, blocks, pick).log_probability
+    return _scan(target, Z, W, blocks, pick).log_probability
 
 
-def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..., Array]) -> _Scan:
+def _scan(
+    target: Target,
+    Z: Array,
+    W: Array,
+    blocks: Array,
+    pick: Callable[..., Array],
+    prior_log_odds: Array | None = None,
+) -> _Scan:
     """Visit each block of each free vertex, and set it to the candidate that `pick` names."""
     n_blocks, n_bits, n_classes = blocks.shape
     settings = all_patterns(n_bits)
-    tabulated = by_pattern(problem)
+    tabulated = by_pattern(target)
     patterns = jnp.asarray(all_patterns(n_classes) if tabulated else np.zeros((0, n_classes)))
     table = softplus(logits(patterns, W, patterns))
     both = table + table.T
@@ -87,16 +102,16 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
     def cost(candidates: Array, vertex: Array, Z: Array, totals: Array) -> Array:
         """Σⱼ log(1 + eᵃ) over the vertex's pairs, for each candidate."""
         if not tabulated:
-            return _cost_by_vertex(problem, W, candidates, vertex, Z)
-        if problem.observed is not None:
-            seen = problem.observed[vertex].T
+            return _cost_by_vertex(target, W, candidates, vertex, Z)
+        if target.observed is not None:
+            seen = target.observed[vertex].T
             out, into = jax.ops.segment_sum(seen, pattern_codes(Z[:-1].T), len(table)).T
             totals = (table * out + table.T * into).sum(axis=1)
         return totals if n_blocks == 1 else totals[pattern_codes(candidates)]
 
     def visit(step: Array, scan: _Scan) -> _Scan:
         position, block = (step, 0) if n_blocks == 1 else divmod(step, n_blocks)
-        vertex = problem.order[position]
+        vertex = target.order[position]
         old = scan.Z[:-1, vertex].astype(float)
         candidates = jnp.asarray(settings)
         if n_blocks > 1:
@@ -104,11 +119,12 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
         others = scan.sizes - old
         totals = scan.totals - share(old)
 
-        out, into = ((scan.Z @ problem.links[vertex, side]).astype(float) for side in (0, 1))
-        pull = problem.weight * (W * out + W.T * into).sum(axis=1)[:-1]
-        odds = (problem.eta + others) / (problem.zeta + problem.n_vertices - 1 - others)
-        log_weights = (candidates * (pull + jnp.log(odds))).sum(axis=1)
-        log_weights -= problem.weight * cost(candidates, vertex, scan.Z, totals)
+        out, into = ((scan.Z @ target.links[vertex, side]).astype(float) for side in (0, 1))
+        pull = target.weight * (W * out + W.T * into).sum(axis=1)[:-1]
+        odds = (target.eta + others) / (target.zeta + target.n_vertices - 1 - others)
+        prior = jnp.log(odds) if prior_log_odds is None else prior_log_odds[vertex]
+        log_weights = (candidates * (pull + prior)).sum(axis=1)
+        log_weights -= target.weight * cost(candidates, vertex, scan.Z, totals)
 
         chosen = pick(log_weights, candidates, vertex, block)
         new = candidates[chosen]
@@ -122,19 +138,17 @@ def _scan(problem: Problem, Z: Array, W: Array, blocks: Array, pick: Callable[..
         )
 
     start = _Scan(
-        with_constant(Z).T.astype(problem.links.dtype),
+        with_constant(Z).T.astype(target.links.dtype),
         Z.sum(axis=0),
         both @ (pattern_codes(Z)[:, None] == jnp.arange(len(both))).sum(axis=0),
         jnp.zeros(len(Z)),
     )
-    return lax.fori_loop(problem.n_fixed * n_blocks, len(Z) * n_blocks, visit, start)
+    return lax.fori_loop(target.n_fixed * n_blocks, len(Z) * n_blocks, visit, start)
 
 
-def _cost_by_vertex(
-    problem: Problem, W: Array, candidates: Array, vertex: Array, Z: Array
-) -> Array:
+def _cost_by_vertex(target: Target, W: Array, candidates: Array, vertex: Array, Z: Array) -> Array:
     """The same sum term by term, for when there are more patterns than vertices."""
     terms = softplus(with_constant(candidates) @ jnp.stack([W, W.T]) @ Z.astype(float))
-    if problem.observed is None:
-        return (terms * (jnp.arange(problem.n_vertices) != vertex)).sum(axis=(0, 2))
-    return (terms * problem.observed[vertex][:, None]).sum(axis=(0, 2))
+    if target.observed is None:
+        return (terms * (jnp.arange(target.n_vertices) != vertex)).sum(axis=(0, 2))
+    return (terms * target.observed[vertex][:, None]).sum(axis=(0, 2))

@@ -1,4 +1,4 @@
-"""All the randomness of one scan, from a single call of JAX's generator.
+"""All the randomness of one scan, from one call of JAX's generator, and variates made of it.
 
 Each call of `jax.random` adds to the compile time, and its gamma sampler alone would double it.
 """
@@ -34,6 +34,17 @@ def draw_noise(key: Array, n_vertices: int, n_classes: int, n_blocks: int) -> No
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
     uniforms = random.uniform(key, (ends[-1],), minval=jnp.finfo(float).tiny)
     return Noise(*map(jnp.reshape, jnp.split(uniforms, ends[:-1]), shapes))
+
+
+def choose(log_weights: Array, uniform: Array) -> Array:
+    """An index drawn in proportion to exp(`log_weights`), by inversion."""
+    weights = jnp.exp(log_weights - log_weights.max())
+    # Running sums within rows of 8, then across them: XLA's cumsum is slow on short vectors.
+    rows = weights.reshape(-1, 8 if len(weights) % 8 == 0 else len(weights))
+    cumulative = (np.tri(rows.shape[1]) * rows[:, None]).sum(axis=2)
+    if len(rows) > 1:
+        cumulative += (np.tri(len(rows), k=-1) * cumulative[:, -1]).sum(axis=1)[:, None]
+    return (cumulative.ravel()[:-1] <= uniform * cumulative[-1, -1]).sum()
 
 
 def to_normal(uniforms: Array) -> Array:

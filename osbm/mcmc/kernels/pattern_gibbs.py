@@ -1,193 +1,138 @@
-"""The fast kernel: one scan of every unknown, on counts between membership patterns."""
+"""`PatternGibbs`: one scan of every unknown, on counts between membership patterns."""
 
-from collections.abc import Callable
-from operator import itemgetter
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax, random
+from jax import Array, random
 from numpyro.infer.mcmc import MCMCKernel
 
 from osbm.checks import InputError
-from osbm.mcmc.kernels import classes
-from osbm.mcmc.kernels.counts import Counts, count, log_likelihood, log_prior_memberships
+from osbm.mcmc import model as definition
+from osbm.mcmc.compiling import with_fresh_arrays
+from osbm.mcmc.kernels.hamiltonian import hamiltonian_move
+from osbm.mcmc.kernels.jump import jump
+from osbm.mcmc.kernels.laplace import log_marginal
 from osbm.mcmc.kernels.memberships import blocks_of_classes, draw_memberships
-from osbm.mcmc.kernels.noise import Noise, draw_noise, to_log_gamma, to_normal
-from osbm.mcmc.kernels.target import Problem, make_problem
-from osbm.mcmc.kernels.weights import Gaussian, fit_gaussian, hamiltonian_move, log_prior_weights
+from osbm.mcmc.kernels.noise import draw_noise, to_normal
+from osbm.mcmc.kernels.orientation import draw_orientation
+from osbm.mcmc.kernels.priors import draw_precision, draw_proportions
+from osbm.mcmc.kernels.target import AnyArray, Scalar, Target, make_target
 from osbm.model import Specification
 
-TARGET_ACCEPTANCE = 0.8
-FIRST_STEP_SIZE = 0.4
-MAX_STEP_SIZE = 0.5
-"""Four such steps turn a Gaussian by just over a quarter period, which decorrelates it."""
 SETTLING_SCANS = 5
 """In so many scans at the start of the warm-up, θ is put at its conditional mode."""
 
 
-class State(NamedTuple):
-    """A chain between two scans."""
+class PatternGibbsState(NamedTuple):
+    """A chain between two scans. As in NumPyro's kernels, it also says how the last one fared."""
 
-    z: dict[str, Any]
+    z: dict[str, AnyArray | Scalar]
     """The model's sites: Z (int8), theta (padded), alpha and beta."""
-    log_likelihood: Any
-    """log p(X | Z, θ), to the power that the problem gives it."""
-    log_mass: Any
-    """Roughly the log mass of the mode that the chain is in, up to a constant."""
-    accept_prob: Any
-    """Of the last Hamiltonian proposal."""
-    step_size: Any
-    i: Any
+    log_likelihood: Scalar
+    """log p(X | Z, θ), to the power that the target gives it."""
+    log_mass: Scalar
+    """Roughly the log mass of the mode that the chain is in, up to a constant: Laplace's
+    log p(X, Z, log β), less the log probability of the scan that drew Z."""
+    accept_prob: Scalar
+    """Of the Hamiltonian proposal."""
+    diverging: Scalar
+    """Whether that proposal diverged."""
+    jump_accept_prob: Scalar
+    """Of the jump."""
+    step_size: Scalar
+    i: Scalar
     """The number of scans so far."""
-    n_warmup: Any
+    n_warmup: Scalar
     """The number of scans in which the step size adapts."""
-    rng_key: Any
+    rng_key: AnyArray
 
 
-class _Point(NamedTuple):
-    Z: Array
-    theta: Array
-    beta: Array
-    counts: Counts
-    fit: Gaussian
-    log_likelihood: Array
-
-
-def initial_state(Z: Any, n_warmup: int, rng_key: Any) -> State:
-    """A chain at the memberships Z. Its first scan keeps them, and fits θ to them."""
+def initial_state(
+    Z: AnyArray, n_warmup: int, rng_key: AnyArray, step_size: float = 0.4
+) -> PatternGibbsState:
+    """A chain at the N×Q memberships Z. Its first scan keeps them, and fits θ to them."""
     n_classes, zero = Z.shape[1], np.float64(0)
-    sites = {
-        "Z": Z.astype(np.int8),
-        "theta": np.zeros((n_classes + 1) ** 2),
-        "alpha": np.full(n_classes, 0.5),
-        "beta": zero + 1,
-    }
-    return State(
-        sites, zero, zero, zero, zero + FIRST_STEP_SIZE, np.int64(0), np.int64(n_warmup), rng_key
+    return PatternGibbsState(
+        z={
+            "Z": Z.astype(np.int8),
+            "theta": np.zeros((n_classes + 1) ** 2),
+            "alpha": np.full(n_classes, 0.5),
+            "beta": np.float64(1),
+        },
+        log_likelihood=zero,
+        log_mass=zero,
+        accept_prob=zero,
+        diverging=np.False_,
+        jump_accept_prob=zero,
+        step_size=np.float64(step_size),
+        i=np.int64(0),
+        n_warmup=np.int64(n_warmup),
+        rng_key=rng_key,
     )
 
 
-def step(problem: Problem, state: State) -> State:
-    """Z and the orientations with α and β integrated out; then β, a jump, θ and α."""
-    n_vertices, n_classes = problem.n_vertices, problem.n_classes
+def step(target: Target, state: PatternGibbsState) -> PatternGibbsState:
+    """One scan: Z and the orientation with α and β integrated out; then β, a jump, θ and α."""
+    n_vertices, n_classes = target.n_vertices, target.n_classes
     rng_key, key = random.split(state.rng_key)
     noise = draw_noise(key, n_vertices, n_classes, len(blocks_of_classes(n_classes, 0)))
     shift = (noise.block * n_classes).astype(int)
-    Z, theta = state.z["Z"].astype(float), state.z["theta"]
+    Z, theta = jnp.asarray(state.z["Z"], dtype=float), jnp.asarray(state.z["theta"])
 
-    visited = problem._replace(
-        n_fixed=jnp.where(state.i == 0, n_vertices, problem.n_fixed),
-        complementable=problem.complementable & (state.i > 0),
+    started = state.i > 0
+    visited = target._replace(
+        n_fixed=jnp.where(started, target.n_fixed, n_vertices),
+        complementable=target.complementable & started,
     )
-    Z, surprise = draw_memberships(visited, Z, problem.to_matrix(theta), noise.vertices, shift)
-    Z, theta = classes.draw_orientation(visited, Z, theta, noise.orientation, shift)
-    beta = jnp.where(state.i == 0, 1, draw_precision(problem, theta, noise.beta))
+    Z, log_scan = draw_memberships(visited, Z, target.to_matrix(theta), noise.vertices, shift)
+    Z, theta = draw_orientation(visited, Z, theta, noise.orientation, shift)
+    beta = jnp.where(started, draw_precision(target, theta, noise.beta), 1)
 
-    settling = state.i < jnp.clip(state.n_warmup, 1, SETTLING_SCANS)
-    point = _jump(problem, Z, theta, beta, noise.jump, settling)
-    point, accept_prob = _move_weights(problem, point, state.step_size, noise, settling)
-    alpha = draw_proportions(problem, point.Z, noise.alpha)
-    return State(
-        {"Z": point.Z.astype(jnp.int8), "theta": point.theta, "alpha": alpha, "beta": point.beta},
-        point.log_likelihood,
-        _laplace(problem, point) + surprise,
-        accept_prob,
-        _adapt(state, accept_prob),
-        state.i + 1,
-        state.n_warmup,
-        rng_key,
-    )
-
-
-def draw_precision(problem: Problem, theta: Array, uniforms: Array) -> Array:
-    """β | θ."""
-    rate = problem.b + ((theta - problem.prior_mean) ** 2).sum() / 2
-    return jnp.exp(to_log_gamma(problem.a + problem.free.sum() / 2, uniforms)) / rate
-
-
-def draw_proportions(problem: Problem, Z: Array, uniforms: Array) -> Array:
-    """α | Z."""
-    sizes = Z.sum(axis=0)
-    shapes = jnp.stack([problem.eta + sizes, problem.zeta + len(Z) - sizes])
-    inside, outside = to_log_gamma(shapes, uniforms)
-    return jax.nn.sigmoid(inside - outside)
-
-
-def _jump(
-    problem: Problem, Z: Array, theta: Array, beta: Array, uniforms: Array, settling: Array
-) -> _Point:
-    """A Metropolis move of whole classes or of β. θ goes from one Gaussian fit to the other."""
-    new_Z, new_beta, log_hastings = classes.propose_jump(problem, Z, beta, uniforms[1:])
-    Zs, betas = jnp.stack([Z, new_Z]), jnp.stack([beta, new_beta])
-
-    def fit_side(side: tuple[Array, Array]) -> tuple[Counts, Gaussian]:
-        counts = count(problem, side[0])
-        return counts, fit_gaussian(problem, counts, side[1])
-
-    counts, fits = lax.map(fit_side, (Zs, betas))
-    here, there = (jax.tree.map(itemgetter(side), fits) for side in (0, 1))
-    theta = jnp.where(settling & jnp.isfinite(here.mean).all(), here.mean, theta)
-    moved, log_jacobian = classes.carry_weights(theta, here, there)
-    thetas = jnp.stack([theta, moved])
-
-    likelihoods = jax.vmap(log_likelihood, (None, 0, 0))(problem, counts, thetas)
-    targets = likelihoods + jax.vmap(_log_prior, (None, 0, 0, 0))(problem, Zs, thetas, betas)
-    accepted = jnp.log(uniforms[0]) < targets[1] - targets[0] + log_jacobian + log_hastings
-    accepted &= classes.keeps_fixed_vertices(problem, Z, new_Z) & ~settling
-    both = _Point(Zs, thetas, betas, counts, fits, likelihoods)
-    return jax.tree.map(itemgetter(accepted.astype(int)), both)
-
-
-def _log_prior(problem: Problem, Z: Array, theta: Array, beta: Array) -> Array:
-    """log p(Z, θ, log β), up to a constant."""
-    precision = (problem.a + problem.free.sum() / 2) * jnp.log(beta) - problem.b * beta
-    memberships = log_prior_memberships(problem, Z.sum(axis=0)).sum()
-    return memberships + log_prior_weights(problem, theta, beta) + precision
-
-
-def _laplace(problem: Problem, point: _Point) -> Array:
-    """log p(X, Z, log β) by the Gaussian fit, up to a constant."""
-    mean, root = point.fit
-    peak = log_likelihood(problem, point.counts, mean)
-    return peak + _log_prior(problem, point.Z, mean, point.beta) - jnp.log(jnp.diag(root)).sum()
-
-
-def _move_weights(
-    problem: Problem, point: _Point, step_size: Array, noise: Noise, settling: Array
-) -> tuple[_Point, Array]:
-    """A Hamiltonian move of θ, with a jittered step, and its probability of acceptance."""
+    settling = jnp.clip(state.n_warmup, 1, SETTLING_SCANS) > state.i
+    position, jump_accept_prob = jump(target, Z, theta, beta, noise.jump, settling)
     jitter, uniform = noise.hamiltonian
-    momentum = problem.free * to_normal(noise.momentum)
-    theta, likelihood, gain = hamiltonian_move(
-        problem,
-        point.counts,
-        point.fit,
-        point.theta,
-        point.beta,
-        momentum,
-        step_size * (0.6 + 0.6 * jitter),
-    )
+    momentum = to_normal(noise.momentum) * target.free
     # From the mode, leapfrog errs by the same sign in every direction: a large θ would stay there.
-    gain += likelihood - point.log_likelihood + jnp.where(settling, problem.free.sum() / 10, 0)
-    accept_prob = jnp.nan_to_num(jnp.exp(jnp.minimum(gain, 0)))
-    accepted = uniform < accept_prob
-    return point._replace(
-        theta=jnp.where(accepted, theta, point.theta),
-        log_likelihood=jnp.where(accepted, likelihood, point.log_likelihood),
-    ), accept_prob
+    slack = jnp.where(settling, target.free.sum() / 10, 0)
+    position, info = hamiltonian_move(
+        target, position, momentum, state.step_size * (0.6 + 0.6 * jitter), uniform, slack
+    )
+    return PatternGibbsState(
+        z={
+            "Z": position.Z.astype(jnp.int8),
+            "theta": position.theta,
+            "alpha": draw_proportions(target, position.Z, noise.alpha),
+            "beta": position.beta,
+        },
+        log_likelihood=position.log_likelihood,
+        log_mass=log_marginal(target, position) - log_scan,
+        accept_prob=info.accept_prob,
+        diverging=info.diverging,
+        jump_accept_prob=jump_accept_prob,
+        step_size=_adapt_step_size(state, info.accept_prob),
+        i=state.i + 1,
+        n_warmup=state.n_warmup,
+        rng_key=rng_key,
+    )
 
 
-def _adapt(state: State, accept_prob: Array) -> Array:
-    """Robbins–Monro on the log step size, during the warm-up only."""
+def _adapt_step_size(
+    state: PatternGibbsState, accept_prob: Array, wanted: float = 0.8, largest: float = 0.5
+) -> Array:
+    """Robbins–Monro on the log step size, during the warm-up only.
+
+    Four steps of the `largest` size turn a Gaussian by just over a quarter period, which
+    decorrelates it.
+    """
     gain = jnp.where(state.i < state.n_warmup, (state.i + 10.0) ** -0.6, 0)
-    tuned = state.step_size * jnp.exp(gain * (accept_prob - TARGET_ACCEPTANCE))
-    return jnp.minimum(tuned, MAX_STEP_SIZE)
+    return jnp.minimum(state.step_size * jnp.exp(gain * (accept_prob - wanted)), largest)
 
 
 class PatternGibbs(MCMCKernel):
-    """The fast kernel, for `numpyro.infer.MCMC`. It takes the arguments of `overlapping_sbm`.
+    """A kernel of `overlapping_sbm` for `numpyro.infer.MCMC`. It takes that model's arguments.
 
         mcmc = MCMC(PatternGibbs(), num_warmup=500, num_samples=1000)
         mcmc.run(key, spec, X, init_params={"Z": start})
@@ -197,47 +142,62 @@ class PatternGibbs(MCMCKernel):
     """
 
     sample_field = "z"
-    default_fields = ("z", "log_likelihood", "log_mass", "accept_prob")
+    default_fields = ("z", "log_likelihood", "log_mass", "accept_prob", "diverging")
+
+    @property
+    def model(self) -> Callable[..., None]:
+        """The model that the kernel samples, which `arviz.from_numpyro` reads."""
+        return definition.overlapping_sbm
 
     def init(
-        self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
-    ) -> State:
-        problem = _as_problem(*model_args, **model_kwargs)
-        shape = (problem.n_vertices, problem.n_classes)
-        if init_params is not None and jnp.shape(init_params["Z"])[-2:] != shape:
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Mapping[str, Array] | None,
+        model_args: Sequence[Any],
+        model_kwargs: Mapping[str, Any],
+    ) -> PatternGibbsState:
+        spec, X = _arguments(*model_args, **model_kwargs)
+        shape = (len(X), spec.n_columns)
+        if init_params is not None and jnp.shape(init_params.get("Z", 0))[-2:] != shape:
             raise InputError(f"init_params['Z'] must be N×Q, that is {shape[0]}×{shape[1]}.")
 
-        def start(key: Array, given: Any) -> State:
+        def start(key: Array, given: Mapping[str, Array] | None) -> PatternGibbsState:
             key, other = random.split(key)
             Z = random.bernoulli(other, 0.5, shape) if given is None else given["Z"]
             return jax.tree.map(jnp.asarray, initial_state(Z, num_warmup, key))
 
         return (start if _is_one_key(rng_key) else jax.vmap(start))(rng_key, init_params)
 
-    def sample(self, state: State, model_args: Any, model_kwargs: Any) -> State:
-        problem = jax.tree.map(jnp.asarray, _as_problem(*model_args, **model_kwargs))
+    def sample(
+        self, state: PatternGibbsState, model_args: Sequence[Any], model_kwargs: Mapping[str, Any]
+    ) -> PatternGibbsState:
+        target = jax.tree.map(jnp.asarray, make_target(*_arguments(*model_args, **model_kwargs)))
         one_chain = _is_one_key(state.rng_key)
-        return (step if one_chain else jax.vmap(step, (None, 0)))(problem, state)
+        return (step if one_chain else jax.vmap(step, (None, 0)))(target, state)
 
-    def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
-        spec = model_args[0] if model_args else model_kwargs["spec"]
+    def postprocess_fn(
+        self, model_args: Sequence[Any], model_kwargs: Mapping[str, Any]
+    ) -> Callable[[dict[str, Array]], dict[str, Array]]:
+        spec = with_fresh_arrays(_arguments(*model_args, **model_kwargs)[0])
 
         def as_sites(z: dict[str, Array]) -> dict[str, Array]:
             theta = z["theta"][: spec.n_parameters]
             return {**z, "theta": theta, "W": spec.to_matrix(theta)}
 
-        return dict if isinstance(spec, Problem) else as_sites
+        return as_sites
 
 
-def _as_problem(spec: Specification | Problem, X: Any = None) -> Problem:
-    if isinstance(spec, Problem):
-        return spec
+def _arguments(
+    spec: Specification, X: AnyArray | None = None, n_vertices: int | None = None
+) -> tuple[Specification, AnyArray]:
+    """What the kernel needs of the model's arguments."""
     if X is None:
-        raise InputError(
-            "The fast kernel needs the adjacency matrix X. Use Predictive to simulate."
-        )
-    return make_problem(spec, np.asarray(X, dtype=float))
+        raise InputError("PatternGibbs needs the adjacency matrix X. Use Predictive to simulate.")
+    if np.ndim(X) != 2 or len(X) != np.shape(X)[1]:
+        raise InputError(f"X must be a dense N×N adjacency matrix, not of shape {np.shape(X)}.")
+    return spec, X
 
 
-def _is_one_key(key: Array) -> bool:
+def _is_one_key(key: AnyArray) -> bool:
     return key.ndim == (0 if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else 1)

@@ -4,40 +4,46 @@ Direction, structure and prior are data here, so one program serves every model 
 N and Q. For that, θ is padded with zeros to (Q+1)² elements.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from osbm.arrays import Floats
 from osbm.model import Specification
 
+AnyArray: TypeAlias = Array | np.ndarray
+"""NumPy's on the way into a compiled program, and JAX's inside it."""
+Scalar: TypeAlias = Array | np.float64 | np.int64 | np.bool_
 
-class Problem(NamedTuple):
-    """The distribution that the fast kernel leaves invariant."""
 
-    links: Any
+class Target(NamedTuple):
+    """The distribution that the moves leave invariant: p(Z, θ, α, β) p(X | Z, θ)^power."""
+
+    links: AnyArray
     """N×2×N: for each vertex, its edges out and its edges in."""
-    observed: Any
+    observed: AnyArray | None
     """N×2×N: likewise its observed pairs. None if no pair is missing."""
-    weight: Any
+    weight: Scalar
     """The power of an ordered pair's likelihood: ½ if undirected, and less when tempering."""
-    basis: Any
+    basis: AnyArray
     """(Q+1)²×(Q+1)²: B, padded with columns of zeros."""
-    free: Any
+    free: AnyArray
     """(Q+1)²: 1 for the elements of θ, 0 for the padding."""
-    prior_mean: Any
+    prior_mean: AnyArray
     """(Q+1)²: θ₀."""
-    eta: Any
-    zeta: Any
-    a: Any
-    b: Any
-    complementable: Any
+    eta: Scalar
+    zeta: Scalar
+    a: Scalar
+    b: Scalar
+    complementable: AnyArray
     """Q: the classes whose complement stays within the structure."""
-    kinds: Any
+    kinds: AnyArray
     """Q: equal for classes that can be swapped without changing the posterior."""
-    order: Any
+    order: AnyArray
     """N: the order in which a scan visits the vertices."""
-    n_fixed: Any
+    n_fixed: Scalar
     """How many of the first vertices in `order` keep their memberships, up to complements."""
 
     @property
@@ -46,41 +52,50 @@ class Problem(NamedTuple):
 
     @property
     def n_classes(self) -> int:
+        """Q, the columns of Z, with any degree classes."""
         return len(self.kinds)
 
-    def tempered(self, power: float) -> "Problem":
+    def tempered(self, power: float) -> Self:
         """The same with the likelihood raised to a power."""
         return self._replace(weight=self.weight * power)
 
-    def to_matrix(self, theta: Any) -> Any:
+    def to_matrix(self, theta: Array) -> Array:
         """W from θ."""
-        return (self.basis @ theta).reshape(self.n_classes + 1, -1)
+        return jnp.reshape(self.basis @ theta, (self.n_classes + 1, -1))
 
-    def to_theta(self, W: Any) -> Any:
+    def to_theta(self, W: Array) -> Array:
         """θ from W, over any leading axes."""
         return W.reshape(*W.shape[:-2], -1) @ (self.basis / self.basis.sum(axis=0).clip(1))
 
 
-def make_problem(spec: Specification, X: Floats) -> Problem:
-    """The posterior given the N×N adjacency matrix `X`, which has NaN for missing pairs."""
-    pairs = ~np.eye(len(X), dtype=bool)
-    observed = pairs & ~np.isnan(X)
+def make_target(spec: Specification, X: AnyArray) -> Target:
+    """The posterior given the N×N adjacency matrix `X`, which has NaN for missing pairs.
+
+    As in the NumPyro model, only the upper triangle counts if `spec` is undirected. `X` may be
+    traced, and is then taken to have missing pairs.
+    """
+    traced = isinstance(X, jax.core.Tracer)
+    xp = jnp if traced else np
+    X, pairs = xp.asarray(X, dtype=float), ~np.eye(len(X), dtype=bool)
+    if not spec.directed:
+        X = xp.where(np.triu(pairs), X, X.T)
+    observed = pairs & ~xp.isnan(X)
+
+    def both_ways(matrix: AnyArray) -> AnyArray:
+        # Single precision halves the memory traffic, and is exact for counts up to 2²⁴.
+        return xp.stack([matrix, matrix.T], axis=1).astype(np.float32)
+
     padding = (0, spec.mask.size - spec.n_parameters)
-    return Problem(
-        _both_ways(observed & (X > 0)),
-        None if np.array_equal(observed, pairs) else _both_ways(observed),
+    return Target(
+        both_ways(observed & (X > 0)),
+        both_ways(observed) if traced or not np.array_equal(observed, pairs) else None,
         np.float64(spec.pair_weight),
         np.pad(spec.basis, ((0, 0), padding)),
         np.pad(np.ones(spec.n_parameters), padding),
         np.pad(spec.prior_mean, padding),
         **{name: np.float64(getattr(spec.prior, name)) for name in ("eta", "zeta", "a", "b")},
-        complementable=spec.complementable,
-        kinds=spec.class_kinds,
+        complementable=spec.complementable.copy(),
+        kinds=spec.class_kinds.copy(),
         order=np.arange(len(X)),
         n_fixed=np.int64(0),
     )
-
-
-def _both_ways(matrix: Any) -> Any:
-    # Single precision halves the memory traffic, and is exact for counts up to 2²⁴ > N².
-    return np.stack([matrix, matrix.T], axis=1).astype(np.float32)
