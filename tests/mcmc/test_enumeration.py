@@ -8,16 +8,16 @@ from oracles import batch_error, draw_prior, enumerate_posterior
 from scipy import special
 from support import random_problem
 
+from osbm.mcmc.chains import advance, posterior_target, start_chains
+from osbm.mcmc.evidence.chib import chib_evidence
 from osbm.mcmc.evidence.enumeration import exact_evidence
 from osbm.mcmc.evidence.smc import smc_evidence
-from osbm.model import logits
-from osbm.validation.sampled import draw_posterior
+from osbm.model import Specification, logits
 
 EVERYDAY = [
     (True, "full", False),
     (False, "full", True),
-    (True, "interactions", True),
-    (False, "interactions", False),
+    (False, "degree", False),
     (False, "diagonal", False),
     (True, "mask", True),
 ]
@@ -26,7 +26,7 @@ every_model = pytest.mark.parametrize(
     [
         pytest.param(model, id="-".join(map(str, model)), marks=marks)
         for directed in (True, False)
-        for structure in ("full", "interactions", "diagonal", "mask")
+        for structure in ("full", "interactions", "diagonal", "mask", "degree")
         for shifted in (False, True)
         for model in [(directed, structure, shifted)]
         for marks in [() if model in EVERYDAY else pytest.mark.slow]
@@ -38,15 +38,23 @@ every_model = pytest.mark.parametrize(
 def problem(model):
     """A shifted model has a missing pair, an asymmetric Beta prior and a matrix of prior means."""
     directed, structure, shifted = model
-    network, spec = random_problem(3, 4, 2, directed, structure, shifted=shifted)
+    degree = structure == "degree"
+    network, spec = random_problem(
+        3, 4, 2 - degree, directed, "full" if degree else structure, 0, shifted
+    )
+    if degree:
+        spec = Specification(1, directed, "diagonal", spec.prior, degree_classes=1)
     network = network.hide([(2, 0)]) if shifted else network
     return network, spec, enumerate_posterior(network, spec)
 
 
-@cache
-def posterior(model):
-    network, spec, _ = problem(model)
-    return draw_posterior(network, spec, [np.full((4, 2), 0.5)] * 4, draws=1500, warmup=40, seed=1)
+def random_starts(network, spec, rng):
+    return list(rng.integers(2, size=(4, network.n_vertices, spec.n_columns)))
+
+
+def chib(network, spec, draws):
+    starts = random_starts(network, spec, rng := np.random.default_rng(1))
+    return chib_evidence(network, spec, starts, draws=draws, warmup=40, rng=rng)
 
 
 def assert_agrees(estimate, truth, largest_error):
@@ -57,7 +65,11 @@ def assert_agrees(estimate, truth, largest_error):
 
 @every_model
 def test_the_chain_draws_each_z_as_often_as_it_should(model):
-    truth, Z = problem(model)[2], np.concatenate(posterior(model).raw.Z)
+    network, spec, truth = problem(model)
+    rng = np.random.default_rng(1)
+    states = start_chains(random_starts(network, spec, rng), 40, rng)
+    chains = advance(posterior_target(network, spec), spec, states, 1500, discard=40)
+    Z = np.concatenate(chains.draws.Z)
     hits = (Z[:, None] == truth.memberships).all(axis=(2, 3))
     # A rare Z has few hits to estimate an error from, so the binomial error is a floor.
     error = np.maximum(batch_error(hits), np.sqrt((truth.probabilities + 1 / len(Z)) / len(Z)))
@@ -68,9 +80,10 @@ def test_the_chain_draws_each_z_as_often_as_it_should(model):
 
 @every_model
 def test_chib_matches_the_sum(model):
-    evidence = posterior(model).evidence()
-    assert_agrees(evidence, problem(model)[2], 0.2)
-    assert evidence.reliable, evidence.reason
+    network, spec, truth = problem(model)
+    estimate = chib(network, spec, 1500)
+    assert_agrees(estimate, truth, 0.2)
+    assert estimate.problems == ()
 
 
 @every_model
@@ -93,9 +106,6 @@ def test_chib_counts_labellings_where_many_classes_are_equal(structure):
     _, theta, _, Z = draw_prior(spec, 3, 100_000, np.random.default_rng(0))
     signed = logits(Z, spec.to_matrix(theta), Z) * (2 * network.adjacency.toarray() - 1)
     likelihood = special.expit(signed[:, network.observed()]).prod(axis=1)
-    chains = draw_posterior(
-        network, spec, [np.full((3, 8), 0.5)] * 4, draws=4000, warmup=40, seed=1
-    )
-    evidence = chains.evidence()
+    evidence = chib(network, spec, 4000)
     assert evidence.std_error < 0.6
     assert abs(evidence.value - np.log(likelihood.mean())) < 4 * evidence.std_error

@@ -106,12 +106,15 @@ def chib_evidence(
     for region, part in zip(regions, np.array_split(range(left), len(regions)), strict=True):
         masses.append(mode_mass(network, spec, region.draws, region.step_size, rng))
         tick(len(part))
-    for k in np.flatnonzero(_shares(masses) >= settings.notable_share):
-        region, lacking = regions[k], n_chains - len(regions[k].draws.Z)
-        if lacking > 0:
-            fresh = [region.draws.Z[0, place] for place in rng.integers(draws, size=lacking)]
-            region.add(_run(target, spec, fresh, draws, warmup, rng).draws)
-            masses[k] = mode_mass(network, spec, region.draws, region.step_size, rng)
+    while True:
+        lacking = n_chains - np.array([len(region.draws.Z) for region in regions])
+        shares = _shares(masses) * (lacking > 0)
+        if shares.max() < settings.notable_share:
+            break
+        region = regions[k := int(shares.argmax())]
+        fresh = [region.draws.Z[0, place] for place in rng.integers(draws, size=lacking[k])]
+        region.add(_run(target, spec, fresh, draws, warmup, rng).draws)
+        masses[k] = mode_mass(network, spec, region.draws, region.step_size, rng)
 
     value, error, _ = union(spec, [region.draws.Z for region in regions], masses)
     surplus = [mass.value - value - r.expected for r, mass in zip(regions, masses, strict=True)]

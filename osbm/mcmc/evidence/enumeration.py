@@ -43,7 +43,7 @@ def check_enumerable(network: Network, spec: Specification) -> None:
         largest = max(n for n in range(64) if count_terms(spec, n) <= MAX_TERMS)
         raise InputError(
             f'method="exact" sums over every Z, which for Q = {spec.n_columns} it can do up to '
-            f'{largest} vertices, not {network.n_vertices:,}. Use method="chib".'
+            f'{largest} vertices, not {network.n_vertices:,}. Use method="auto".'
         )
 
 

@@ -59,14 +59,22 @@ class Ordinate:
         return Factor(log_weights, n_fixed + size)
 
     def reduced_run(self, draws: Draws, factor: Factor, n_scans: int) -> Draws:
-        """Each chain goes on from one of its draws, picked by weight, with the block fixed."""
-        states, fixed = [], self.target.order[: factor.n_fixed]
-        for chain in range(len(factor.log_weights)):
-            Z, W, *_ = draws.at(_pick(factor.log_weights, chain, self.rng))
-            start = Z.copy()
-            start[fixed] = relabel(self.spec, Z[None], self.Z_star, self.anchors)[0, fixed]
-            states.append(restart(self.spec, start, W, self.step_size, self.rng))
-        return advance(self._holding(factor.n_fixed), self.spec, states, n_scans).draws
+        """About `n_scans` draws for each chain, with the block fixed at its rows of Z*.
+
+        A draw picked by its weight, and given those rows, is already a draw of the reduced
+        posterior. So the run is many short paths from such draws. One long path could stay in a
+        part of the mode that is far from Z*, and would then make the evidence many nats too high.
+        """
+        length, fixed = stretch_length(self.target), self.target.order[: factor.n_fixed]
+        n_chains, states = len(factor.log_weights), []
+        for chain in range(n_chains):
+            parents = _resample(factor.log_weights, chain, -(-n_scans // length), self.rng)
+            Zs, Ws = draws.Z[parents], draws.W[parents]
+            Zs[:, fixed] = relabel(self.spec, Zs, self.Z_star, self.anchors)[:, fixed]
+            for Z, W in zip(Zs, Ws, strict=True):
+                states.append(restart(self.spec, Z, W, self.step_size, self.rng))
+        paths = advance(self._holding(factor.n_fixed), self.spec, states, length).draws
+        return Draws._make(values.reshape(n_chains, -1, *values.shape[2:]) for values in paths)
 
     def orientation(self, draws: Draws) -> Factor:
         """With every vertex fixed: the probability that a Gibbs scan of the complements, one
@@ -104,11 +112,19 @@ class Ordinate:
         return self.target._replace(n_fixed=np.int64(n_fixed))
 
 
-def _pick(log_weights: Floats, chain: int, rng: np.random.Generator) -> tuple[int, int]:
-    """A draw of this chain by weight; of the heaviest chain, if this one never met the anchors."""
+def _resample(
+    log_weights: Floats, chain: int, count: int, rng: np.random.Generator
+) -> tuple[int, Ints]:
+    """The index of `count` draws of a chain, by systematic resampling.
+
+    They stay in order, so that the paths from them show the chain's autocorrelation. If this
+    chain never met the anchors, they come from the heaviest one.
+    """
     if not np.isfinite(log_weights[chain]).any():
         chain = int(logsumexp(log_weights, axis=1).argmax())
-    return chain, rng.choice(log_weights.shape[1], p=softmax(log_weights[chain]))
+    cumulative = softmax(log_weights[chain]).cumsum()
+    points = (np.arange(count) + rng.random()) / count * cumulative[-1]
+    return chain, cumulative.searchsorted(points, side="right")
 
 
 @partial(jax.jit, compiler_options=RUN_OFTEN)
