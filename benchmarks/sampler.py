@@ -1,6 +1,6 @@
-"""Effective draws of W for each second of CPU: the fast kernel against NumPyro's stock one.
+"""Effective draws of W for each second of CPU: `PatternGibbs` against NumPyro's generic kernel.
 
-python benchmarks/sampler.py [STOCK_DRAWS]
+python benchmarks/sampler.py [GENERIC_DRAWS]
 
 Both run one chain on one network (N=100, Q=3) from the planted Z, and are aligned to it.
 """
@@ -13,13 +13,14 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpyro.infer import MCMC
 
 import osbm
 from osbm.mcmc.arviz_compat import ess
 from osbm.mcmc.chains import advance, start_chains
-from osbm.mcmc.kernels.generic import stock_kernel, stock_start
+from osbm.mcmc.kernels.generic import generic_kernel, run_kernel
 from osbm.mcmc.kernels.target import make_target
+from osbm.mcmc.model import overlapping_sbm
+from osbm.mcmc.sites import BoundModel
 from osbm.model import Simulation, community_matrix
 from osbm.model.symmetry import match_classes
 
@@ -50,27 +51,17 @@ def fast(data: Simulation) -> tuple[float, float, float]:
     return smallest_ess(data, run.draws.Z, run.draws.W), seconds, before
 
 
-def stock(data: Simulation, n_draws: int) -> tuple[float, float, float]:
-    """The same figures. Compiling the loop of draws apart keeps that out of their time."""
-    kernel = stock_kernel(data.network, SPEC)
-    mcmc = MCMC(kernel, num_warmup=WARMUP, num_samples=1, progress_bar=False)
-
-    def warm_up() -> Any:
-        mcmc.warmup(
-            jax.random.key(0), init_params=stock_start(data.network, SPEC, data.memberships)
-        )
-
-        def scan(state: Any, _: None) -> tuple[Any, Any]:
-            state = kernel.sample(state, (), {})
-            return state, (state.z["Z"], state.z["theta"])
-
-        loop = jax.jit(lambda state: jax.lax.scan(scan, state, length=n_draws)[1])
-        return loop.lower(mcmc.post_warmup_state).compile()
-
+def generic(data: Simulation, n_draws: int) -> tuple[float, float, float]:
+    """The same figures for `DiscreteHMCGibbs(NUTS)`."""
+    times, rng = [time.process_time()], np.random.default_rng(0)
     with jax.enable_x64(True):
-        loop, before = timed(warm_up)
-        (Z, theta), seconds = timed(lambda: jax.device_get(loop(mcmc.post_warmup_state)))
-    return smallest_ess(data, Z[None], SPEC.to_matrix(theta[None])), seconds, before
+        model = BoundModel(overlapping_sbm, data.network, SPEC)
+        kernel, starts = partial(generic_kernel, model), [data.memberships]
+        sites, _ = run_kernel(
+            model, kernel, starts, n_draws, WARMUP, rng, lambda _: times.append(time.process_time())
+        )
+    size = smallest_ess(data, sites["Z"], SPEC.to_matrix(sites["theta"]))
+    return size, times[-1] - times[WARMUP], times[WARMUP] - times[0]
 
 
 def count_compilations(event: str, seconds: float, **_: Any) -> None:
@@ -78,17 +69,17 @@ def count_compilations(event: str, seconds: float, **_: Any) -> None:
         COMPILATIONS.append(seconds)
 
 
-def main(stock_draws: int = 1000) -> None:
+def main(generic_draws: int = 1000) -> None:
     jax.monitoring.register_event_duration_secs_listener(count_compilations)
     data, rates = network(0), []
     print("kernel  draws  ms a scan    ESS  ESS/s  start-up (s)  seconds to ESS 1000")
     for name, n_draws, (size, seconds, before) in [
         ("fast", FAST_DRAWS, fast(data)),
-        ("stock", stock_draws, stock(data, stock_draws)),
+        ("generic", generic_draws, generic(data, generic_draws)),
     ]:
         rates.append(np.array([size / seconds, 1 / (before + 1000 * seconds / size)]))
         print(
-            f"{name:6} {n_draws:6} {1000 * seconds / n_draws:10.2f} {size:6.0f} "
+            f"{name:7} {n_draws:5} {1000 * seconds / n_draws:10.2f} {size:6.0f} "
             f"{rates[-1][0]:6.1f} {before:13.1f} {1 / rates[-1][1]:20.1f}"
         )
     print(

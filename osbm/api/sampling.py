@@ -1,10 +1,12 @@
 """`sample` and `log_evidence`: their arguments checked at the door, and their starting points."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from osbm.api.edited import sample_edited
 from osbm.api.fitting import fit, given_memberships
 from osbm.arrays import Floats
 from osbm.checks import InputError, one_of, resolve_seed, warn
@@ -33,6 +35,7 @@ def sample(
     init: Fit | ArrayLike | None = None,
     *,
     kernel: str = "fast",
+    model: Callable[..., object] | None = None,
     align: bool = True,
     log_likelihood: bool = False,
     directed: bool | None = None,
@@ -55,6 +58,7 @@ def sample(
         init: a `Fit` of the same model, or an N×Q array of memberships or probabilities. Half
             of the chains start near it, and the classes are aligned to it.
         kernel: "fast", or "numpyro" for the stock `DiscreteHMCGibbs(NUTS)`.
+        model: an edit of `osbm.mcmc.overlapping_sbm`, with its signature, to sample instead.
         align: whether to undo permutations and complements of the classes. False gives raw draws.
         log_likelihood: whether to keep each pair's log-likelihood, which `arviz.loo` needs.
         directed: overrides the direction that the network implies.
@@ -72,10 +76,27 @@ def sample(
     if log_likelihood:
         check_pair_values(data, chains, draws)
     seed, reference = resolve_seed(seed), _reference(init, data, spec)
+    starts = starts_around(data, spec, chains, reference, seed, n_jobs)
+    if model is not None:
+        if log_likelihood:
+            raise InputError("log_likelihood=True is not available with an edited model.")
+        return sample_edited(
+            data,
+            spec,
+            model,
+            starts,
+            draws=draws,
+            warmup=warmup,
+            seed=seed,
+            reference=reference,
+            align=align,
+            progress=progress,
+            kernel=kernel,
+        )
     posterior = draw_posterior(
         data,
         spec,
-        starts_around(data, spec, chains, reference, seed, n_jobs),
+        starts,
         draws=draws,
         warmup=warmup,
         seed=seed,

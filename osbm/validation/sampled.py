@@ -13,7 +13,7 @@ from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import Diagnostics, diagnose, find_modes
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence.estimate import Evidence, judge
-from osbm.mcmc.kernels.generic import run_stock
+from osbm.mcmc.kernels.generic import run_numpyro
 from osbm.mcmc.kernels.target import make_target
 from osbm.mcmc.limits import check_limits, check_stock_kernel
 from osbm.mcmc.warmup import Exploration, perturb, probe, run_fast
@@ -131,7 +131,9 @@ def draw_posterior(
     apart = [perturb(start, rng) for start in starts]
     if one_of("kernel", kernel, KERNELS) == "numpyro":
         check_stock_kernel(network)
-        raw = run_stock(network, spec, apart, draws, warmup, rng, progress)
+        raw, _ = run_numpyro(
+            network, spec, apart, draws=draws, warmup=warmup, rng=rng, progress=progress
+        )
         return Posterior(network, spec, seed, raw, reference, None)
     raw, exploration = run_fast(network, spec, apart, draws, warmup, rng, progress)
     return Posterior(network, spec, seed, raw, reference, exploration)

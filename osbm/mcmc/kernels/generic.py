@@ -1,54 +1,120 @@
-"""NumPyro's own `DiscreteHMCGibbs(NUTS)` on the model: a cross-check, and the baseline of speed.
+"""Chains of NumPyro's own kernels on a NumPyro model, one scan at a time.
 
-It has no complement move, so each chain keeps the orientation that it starts in.
+`DiscreteHMCGibbs(NUTS)` shares no code with the other samplers, so it is their cross-check. It has
+no complement move, and each chain keeps the orientation that it starts in.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
-from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs
+from jax import Array
+from numpyro.infer import NUTS, DiscreteHMCGibbs
+from numpyro.infer.mcmc import MCMCKernel
 
 from osbm.arrays import Ints
-from osbm.mcmc.compiling import new_key
+from osbm.checks import InputError
+from osbm.mcmc import model as definition
+from osbm.mcmc.compiling import RUN_OFTEN, RUN_SELDOM, new_key
 from osbm.mcmc.draws import Draws
-from osbm.mcmc.evidence.regression import terms_of
-from osbm.mcmc.model import overlapping_sbm
-from osbm.model import Specification, log_likelihood
+from osbm.mcmc.sites import BoundModel, Model, Values
+from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
 
 
-def stock_kernel(network: Network, spec: Specification) -> DiscreteHMCGibbs:
-    return DiscreteHMCGibbs(NUTS(partial(overlapping_sbm, spec, network.to_dense())))
-
-
-def stock_start(network: Network, spec: Specification, Z: Ints) -> dict[str, Any]:
-    """Z, with θ at its mode. NUTS takes its sites unconstrained: zeros are β = 1 and α = ½."""
-    theta, alpha = terms_of(network).given(spec, Z).laplace.centre, np.zeros(spec.n_columns)
-    return {"Z": Z.astype(np.int64), "theta": theta, "beta": np.float64(0), "alpha": alpha}
-
-
-def run_stock(
+def run_numpyro(
     network: Network,
     spec: Specification,
     starts: Sequence[Ints],
-    n_draws: int,
-    n_warmup: int,
+    *,
+    model: Model | None = None,
+    draws: int,
+    warmup: int,
     rng: np.random.Generator,
-    progress: bool = False,
-) -> Draws:
-    """One chain from each N×Q array of memberships."""
-    kernel, chains = stock_kernel(network, spec), []
-    mcmc = MCMC(kernel, num_warmup=n_warmup, num_samples=n_draws, progress_bar=False)
-    with jax.enable_x64(True), progress_bar("Chains", len(starts), progress) as bar:
-        for Z in starts:
-            mcmc.run(new_key(rng), init_params=stock_start(network, spec, Z))
-            sites = jax.device_get(mcmc.get_samples())
-            Zs, Ws = sites["Z"].astype(np.int8), spec.to_matrix(sites["theta"])
-            likelihood = np.array(list(map(partial(log_likelihood, network), Zs, Ws)))
-            chains.append(Draws(Zs, Ws, sites["alpha"], sites["beta"], likelihood))
-            bar.update()
-    return Draws(*map(np.stack, zip(*chains, strict=True)))
+    progress: bool,
+) -> tuple[Draws, Values]:
+    """One chain of `DiscreteHMCGibbs(NUTS)` from each N×Q array of memberships.
+
+    Returns the raw draws, and the chain × draw arrays `acceptance_rate` and `diverging`.
+    """
+    with jax.enable_x64(True):
+        bound = BoundModel(model or definition.overlapping_sbm, network, spec)
+        with progress_bar("Sampling", len(starts) * (warmup + draws), progress) as bar:
+            kernel = partial(generic_kernel, bound)
+            latent, stats = run_kernel(bound, kernel, starts, draws, warmup, rng, bar.update)
+        return complete(bound, latent)[0], stats
+
+
+def generic_kernel(model: BoundModel) -> MCMCKernel:
+    return DiscreteHMCGibbs(NUTS(model))
+
+
+def run_kernel(
+    model: BoundModel,
+    make_kernel: Callable[[], MCMCKernel],
+    starts: Sequence[Ints],
+    draws: int,
+    warmup: int,
+    rng: np.random.Generator,
+    tick: Callable[[int], object] = int,
+) -> tuple[Values, Values]:
+    """The latent sites and the statistics of NUTS, each with the leading axes (chain, draw).
+
+    The kernel's state must have `z`, `rng_key` and `hmc_state`, as that of `DiscreteHMCGibbs`
+    does. Python regains control after each scan, so progress shows and Ctrl-C is heard.
+    """
+
+    @partial(jax.jit, compiler_options=RUN_SELDOM)
+    def begin(key: Array, latent: Values) -> Any:
+        return make_kernel().init(key, warmup, model.unconstrain(latent), (), {})
+
+    @partial(jax.jit, compiler_options=RUN_OFTEN)
+    def scan(state: Any) -> tuple[Any, tuple[Values, Values]]:
+        # A kernel learns the model in `init`, and what it learns belongs to one trace.
+        kernel = make_kernel()
+        kernel.init(state.rng_key, warmup, state.z, (), {})
+        state = kernel.sample(state, (), {})
+        nuts = state.hmc_state
+        stats = {"acceptance_rate": nuts.accept_prob, "diverging": nuts.diverging}
+        return state, (model.constrain(state.z), stats)
+
+    chains = []
+    for Z in starts:
+        latent, kept = model.start(Z, rng), []
+        if not np.isfinite((first := model.evaluate_compiled(latent)).log_density):
+            faulty = [name for name, value in first.log_probs.items() if not np.isfinite(value)]
+            raise InputError(f"The model's density is not finite at the start, in sites {faulty}.")
+        # As NumPy arrays, the first state has the types of all later ones.
+        state = jax.device_get(begin(new_key(rng), latent))
+        for i in range(warmup + draws):
+            state, draw = jax.block_until_ready(scan(state))
+            if i >= warmup:
+                kept.append(jax.device_get(draw))
+            tick(1)
+        chains.append(_stack(kept))
+    return _stack(chains)
+
+
+def complete(model: BoundModel, latent: Values) -> tuple[Draws, Values]:
+    """The draws, and every latent and deterministic site, from the latent sites' draws.
+
+    `alpha` and `beta` are NaN in the draws if the model has no such sites of the usual shapes.
+    """
+    shape, rows = latent["Z"].shape[:2], []
+    for index in np.ndindex(shape):
+        found = model.evaluate_compiled({name: values[index] for name, values in latent.items()})
+        rows.append(jax.device_get((found.values, found.log_probs["X"])))
+    sites, likelihood = jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]), _stack(rows))
+    sites["Z"] = sites["Z"].astype(np.int8)
+    alpha, beta = (
+        sites[name] if np.shape(sites.get(name)) == wanted else np.full(wanted, np.nan)
+        for name, wanted in (("alpha", (*shape, model.spec.n_columns)), ("beta", shape))
+    )
+    return Draws(sites["Z"], sites["W"], alpha, beta, likelihood), sites
+
+
+def _stack(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
