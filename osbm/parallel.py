@@ -139,6 +139,35 @@ def run_tasks(
     return [results[index] for index in range(len(tasks))]
 
 
+def run_reporting(
+    function: Callable[[Task, Callable[[float], None]], Result],
+    tasks: Sequence[Task],
+    *,
+    n_jobs: int,
+    label: str,
+    progress: bool,
+) -> list[Result]:
+    """As `run_tasks`, for long tasks that tell their second argument the share they have done.
+
+    In this process the bar follows those reports. Elsewhere it counts finished tasks.
+    """
+    if not is_serial(n_jobs) and len(tasks) > 1:
+        work = partial(_without_reports, function)
+        return run_tasks(work, tasks, n_jobs=n_jobs, label=label, progress=progress)
+    with progress_bar(label, 100 * len(tasks), progress) as bar, single_threaded():
+
+        def report(done: int, share: float) -> None:
+            bar.update(int(100 * (done + min(share, 1))) - bar.n)
+
+        return [function(task, partial(report, done)) for done, task in enumerate(tasks)]
+
+
+def _without_reports(
+    function: Callable[[Task, Callable[[float], None]], Result], task: Task
+) -> Result:
+    return function(task, lambda share: None)
+
+
 def as_finished(
     function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int
 ) -> Generator[tuple[int, Result], None, None]:

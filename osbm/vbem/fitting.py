@@ -7,8 +7,7 @@ from itertools import chain
 from osbm.arrays import Floats
 from osbm.model import Specification
 from osbm.network import Network
-from osbm.parallel import is_serial, run_tasks, single_threaded
-from osbm.progress import progress_bar
+from osbm.parallel import run_reporting, run_tasks, single_threaded
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.fit import Fit
@@ -61,20 +60,8 @@ def fit_by_search(
 ) -> list[list[Fit]]:
     """The finalists of `n_init` searches for each model, in the order given."""
     tasks = [(family, (seed, 0, k)) for family in families for k in range(n_init)]
-    if is_serial(n_jobs) or len(tasks) == 1:
-        with progress_bar("Search and VBEM", 100 * len(tasks), progress) as bar:
-
-            def report(done: int, share: float) -> None:
-                bar.update(int(100 * (done + share)) - bar.n)
-
-            with single_threaded():
-                results = [
-                    _search_task(network, settings, task, partial(report, done))
-                    for done, task in enumerate(tasks)
-                ]
-    else:
-        work = partial(_search_task, network, settings)
-        results = run_tasks(work, tasks, n_jobs=n_jobs, label="Search and VBEM", progress=progress)
+    work = partial(_search_task, network, settings)
+    results = run_reporting(work, tasks, n_jobs=n_jobs, label="Search and VBEM", progress=progress)
     fits = []
     for position, family in enumerate(families):
         restarts = results[position * n_init : (position + 1) * n_init]
@@ -86,9 +73,9 @@ def fit_by_search(
 
 
 def quick_fit(network: Network, spec: Specification, seed: int, tied: bool = False) -> Fit:
-    """One search with the least patience, for work that needs many fits."""
+    """One search with little patience, for work that needs many fits."""
     (finalists,) = fit_by_search(
-        network, [[spec]], Settings(tied=tied, effort=1), 1, seed, 1, False
+        network, [[spec]], Settings(tied=tied, effort=0.2), 1, seed, 1, False
     )
     return best_of(finalists, "il_osbm")
 
@@ -97,7 +84,7 @@ def _search_task(
     network: Network,
     settings: Settings,
     task: tuple[Family, Sequence[int]],
-    report: Callable[[float], None] = lambda share: None,
+    report: Callable[[float], None],
 ) -> list[list[Run]]:
     return from_search(network, task[0], settings, task[1], report)
 

@@ -1,10 +1,11 @@
 """An estimate of log p(X | Q), and the checks that decide whether it can be relied on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
 from osbm.arrays import Floats
@@ -22,11 +23,17 @@ class Evidence:
     value: float
     """In nats."""
     std_error: float
-    """The Monte Carlo standard error. It cannot count a mode that no chain has seen."""
+    """The Monte Carlo standard error. For "annealing" it also counts `unseen_share`."""
     reliable: bool
     method: str
     reason: str = ""
     """Why it is not reliable. Empty if it is."""
+    unseen_share: float | None = None
+    """For "annealing": the estimated share of the posterior that no search has found."""
+    modes: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    """For "annealing": each mode's share with its error, its class sizes, and its distance from
+    the variational fit. Empty for the other methods."""
+    seed: int | None = None
 
     def __str__(self) -> str:
         text = f"log p(X | Q) = {self.value:.2f} ± {self.std_error:.2f} nats ({self.method})"

@@ -1,0 +1,61 @@
+"""The two paths of annealed importance sampling (Neal 2001) that weigh a mode.
+
+Both move every particle along a stretch of the path, and add to its log weight.
+"""
+
+import numpy as np
+
+from osbm.arrays import Floats, Ints
+from osbm.compiled import compiled
+from osbm.moves.counts import Counts, count, log_likelihood
+from osbm.moves.gibbs import Tilt, scan
+from osbm.moves.hamiltonian import Quadratic, move_tempered, move_weights, quadratic_at
+from osbm.moves.target import Target
+
+
+@compiled
+def temper(
+    target: Target,
+    counts: Counts,
+    stand_in: Quadratic,
+    powers: Floats,
+    thetas: Floats,
+    log_weights: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """With Z fixed, replace `stand_in` by the log-likelihood as the power rises to 1."""
+    for k in range(len(thetas)):
+        value = log_likelihood(target.index, counts, thetas[k])[0]
+        for step in range(1, len(powers)):
+            excess = value - quadratic_at(stand_in, thetas[k])[0]
+            log_weights[k] += (powers[step] - powers[step - 1]) * excess
+            info = move_tempered(target, counts, thetas[k], stand_in, powers[step], rng)
+            value = info.log_likelihood
+
+
+@compiled
+def release(
+    target: Target,
+    pin: Ints,
+    pulls: Floats,
+    codes: Ints,
+    thetas: Floats,
+    log_weights: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Lower λ in p(X, Z, θ) exp(−λ d(Z, pin)) through `pulls`."""
+    for k in range(len(thetas)):
+        for step in range(1, len(pulls)):
+            scan(target, codes[k], thetas[k], Tilt(1.0, pin, pulls[step - 1], False), rng)
+            move_weights(target, count(target, codes[k]), thetas[k], rng)
+            log_weights[k] += (pulls[step - 1] - pulls[step]) * _differences(codes[k], pin)
+
+
+@compiled
+def _differences(codes: Ints, pin: Ints) -> int:
+    total = 0
+    for i in range(len(codes)):
+        differing = codes[i] ^ pin[i]
+        while differing:
+            differing, total = differing & (differing - 1), total + 1
+    return total
