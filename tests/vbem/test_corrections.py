@@ -126,6 +126,11 @@ def test_the_corrected_weights_follow_their_formula(directed):
     assert found.doubtful_share == pytest.approx(flips.sum() / len(Z))
 
 
+def test_the_flips_of_one_vertex_exclude_each_other():
+    probabilities = neighbours.flip_probabilities(np.log([[1.0, 2.0], [0.25, 0.75]]))
+    np.testing.assert_allclose(probabilities, [[1 / 4, 2 / 4], [1 / 8, 3 / 8]])
+
+
 def test_alpha_has_the_moments_of_the_enumerated_mixture():
     prior, membership = Prior(eta=0.7, zeta=1.9), np.random.default_rng(0).random((6, 1))
     Z = np.array(list(product((0, 1), repeat=6)))

@@ -49,8 +49,10 @@ def test_the_mode_its_curvature_and_its_mass_follow_their_definitions(
     assert mode.log_joint == pytest.approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("scale", [3, 30])
-def test_the_mode_is_found_from_far_away_under_a_flat_prior(scale):
+@pytest.mark.parametrize(("scale", "longest"), [(3, None), (30, None), (3, 30.0)])
+def test_the_mode_is_found_from_far_away_under_a_flat_prior(scale, longest, monkeypatch):
+    """Where long steps are allowed, only halving them prevents an endless overshoot."""
+    monkeypatch.setattr(laplace, "MAX_STEP", longest or laplace.MAX_STEP)
     network, Z = planted(60, 2, seed=0, within=2, baseline=-2)
     spec = Specification(2, prior=Prior(b=1e9))
     near = mode_at(network, spec, Z)[1]
