@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from osbm import datasets, metrics
     from osbm.api.approximating import fit_svi
+    from osbm.api.comparing import Comparison, compare
     from osbm.api.fitting import fit, select
     from osbm.api.loading import load
     from osbm.api.sampling import log_evidence, sample
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = version("osbm")
 
 __all__ = [
+    "Comparison",
     "Evidence",
     "Fit",
     "InputError",
@@ -33,6 +35,7 @@ __all__ = [
     "Specification",
     "Thresholds",
     "Validation",
+    "compare",
     "datasets",
     "fit",
     "fit_svi",
@@ -49,6 +52,7 @@ __all__ = [
 # Names load on first use, so that `import osbm` is quick and a variational fit never loads JAX.
 _HOMES = {
     "api.approximating": ("fit_svi",),
+    "api.comparing": ("Comparison", "compare"),
     "api.fitting": ("fit", "select"),
     "api.loading": ("load",),
     "api.sampling": ("log_evidence", "sample"),

@@ -8,7 +8,6 @@ from osbm.checks import InputError, refuse_above, resolve_seed, warn, whole_numb
 from osbm.io.readers.reading import read_network
 from osbm.mcmc.arviz_compat import Container
 from osbm.mcmc.container import to_container
-from osbm.mcmc.draws import Draws
 from osbm.mcmc.groups import check_draws
 from osbm.model import Prior, Specification, Structure
 from osbm.network import Network
@@ -33,6 +32,7 @@ def fit_svi(
     max_steps: int = 20_000,
     directed: bool | None = None,
     structure: Structure = "full",
+    degree_classes: int = 0,
     prior: Prior = Prior(),
     seed: int | None = None,
     progress: bool = True,
@@ -52,6 +52,7 @@ def fit_svi(
         max_steps: the optimiser stops, with a warning, after this many steps, in rounds of 100.
         directed: overrides the direction that the network implies.
         structure: "full", "interactions" (U = V = 0), "diagonal", or a Boolean mask of W.
+        degree_classes: as in `fit`.
         prior: the hyperparameters.
         seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
         progress: whether long work shows a bar on standard error.
@@ -59,7 +60,7 @@ def fit_svi(
     if isinstance(init, Fit) and directed is None:
         directed = init.spec.directed
     data = read_network(network, directed=directed)
-    spec = Specification(n_classes, data.directed, structure, prior)
+    spec = Specification(n_classes, data.directed, structure, prior, degree_classes)
     draws, seed = whole_number("draws", draws), resolve_seed(seed)
     schedule = Schedule(whole_number("max_steps", max_steps))
     _check_size(data, spec)
@@ -67,7 +68,7 @@ def fit_svi(
     if not isinstance(init, Fit):
         start = "search" if init is None else init
         init = fit(
-            data, n_classes, start, structure=structure, prior=prior, seed=seed, progress=progress
+            data, n_classes, start, structure=structure, degree_classes=degree_classes, prior=prior, seed=seed, progress=progress
         )
     elif init.spec != spec:
         raise InputError(
@@ -78,9 +79,9 @@ def fit_svi(
         raise InputError("init is a fit of another network. Fit this one, or give init=fit.tau.")
 
     # VBEM's own q(θ) is far too narrow on sparse networks, so Laplace's sets the scale.
-    mode = anchor_at(data, spec, init.tau, init.factors).mode
+    mode = anchor_at(data, spec, init._full_tau, init.factors).mode
     theta, rng = Gaussian(mode.theta, mode.precision.covariance()), np.random.default_rng(seed)
-    result = maximise_elbo(data, spec, init.tau, theta, rng, schedule, progress)
+    result = maximise_elbo(data, spec, init._full_tau, theta, rng, schedule, progress)
     if not result.converged:
         warn(f"SVI did not converge in {result.steps:,} steps. Give a larger max_steps.")
     drawn = variational_draws(data, spec, result.tau, result.factors, draws, rng)
@@ -92,7 +93,7 @@ def fit_svi(
         "steps": result.steps,
         "converged": int(result.converged),
     }
-    return to_container(data, spec, Draws(*drawn), {}, attrs)
+    return to_container(data, spec, drawn, {}, attrs)
 
 
 def _check_size(network: Network, spec: Specification) -> None:

@@ -13,7 +13,7 @@ from osbm.checks import InputError, refuse_above, warn
 from osbm.mcmc.arviz_compat import ess, from_datasets, rhat, to_datasets
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.edited import EditedChains, align_chains, run_edited
 from osbm.mcmc.kernels.generic import complete
 from osbm.mcmc.limits import MAX_STORED_BYTES
@@ -24,6 +24,17 @@ from osbm.network import Network
 
 MAX_VERTICES = 1000
 """Each gradient that NUTS takes evaluates the model on all N×N pairs."""
+
+
+def check_edit(network: Network, groups: Collection[str]) -> None:
+    """Refuse, before any work, what a run of an edited model cannot give."""
+    what = "For an edited model, the number of vertices"
+    refuse_above(what, network.n_vertices, MAX_VERTICES, "Sample a part of the network.")
+    if groups:
+        raise InputError(
+            f"The group {min(groups)} is not available with an edited model. NumPyro's "
+            "`log_likelihood` and `Predictive` take the model and its draws."
+        )
 
 
 def sample_edited(
@@ -45,8 +56,6 @@ def sample_edited(
     One chain runs from each start, an N×Q array of memberships or probabilities. Chains that
     disagree, are too short or diverge give a warning.
     """
-    what = "For an edited model, the number of vertices"
-    refuse_above(what, network.n_vertices, MAX_VERTICES, "Sample a part of the network.")
     rng = np.random.default_rng([seed, 0])
     Z = (rng.random(np.shape(starts)) < np.array(starts)).astype(np.int8)
     # Where the model's symmetries cannot align the chains, their starts must.

@@ -20,15 +20,19 @@ from osbm.io.readers.reading import read_network
 from osbm.model import MAX_CLASSES, Prior, Specification, Structure
 from osbm.model.patterns import MAX_PATTERNS, encode
 from osbm.network import Network
+from osbm.search.breeding import activity_levels
 from osbm.vbem.engine import Settings
 from osbm.vbem.fit import Fit
 from osbm.vbem.fitting import best_of, fit_by_kmeans, fit_by_search, fit_from
-from osbm.vbem.selection import CRITERIA, Selection
+from osbm.vbem.selection import CRITERIA, Key, Selection, key_of
 
 TIE_ABOVE = 1000
 MAX_UNTIED = 10_000
 MAX_MEMBERSHIPS = 50_000_000
 MAX_RESTARTS = 10_000
+DEFAULT_CLASSES = range(1, 9)
+MAX_DEFAULT_CLASSES = 20
+"""The default range grows no further than this."""
 _STARTS = {"search": (fit_by_search, 1), "kmeans": (fit_by_kmeans, 10)}
 """Each kind of start, with its default number of restarts."""
 
@@ -43,6 +47,7 @@ def fit(
     max_iter: int = 2000,
     directed: bool | None = None,
     structure: Structure = "full",
+    degree_classes: int = 0,
     prior: Prior = Prior(),
     tied: bool | None = None,
     seed: int | None = None,
@@ -61,6 +66,8 @@ def fit(
         max_iter: it also stops, with a warning, after this many iterations.
         directed: overrides the direction that the network implies.
         structure: "full", "interactions" (U = V = 0), "diagonal", or a Boolean mask of W.
+        degree_classes: K further classes that only raise or lower how much their members send and
+            receive, so that the ordinary classes are not spent on degree.
         prior: the hyperparameters.
         tied: whether ξ is tied within groups of vertices. By default, above 1,000 vertices.
         seed: the same seed gives the same result. Without one, a fresh seed is recorded.
@@ -68,13 +75,13 @@ def fit(
         progress: whether long work shows a bar on standard error.
     """
     data = read_network(network, directed=directed)
-    spec = Specification(n_classes, data.directed, structure, prior)
-    settings, seed = _settings(data, spec.n_classes, tol, max_iter, tied), resolve_seed(seed)
+    spec = Specification(n_classes, data.directed, structure, prior, degree_classes)
+    settings, seed = _settings(data, spec.n_columns, tol, max_iter, tied), resolve_seed(seed)
     if isinstance(init, str):
         (finalists,) = _fit_all(data, [[spec]], settings, init, n_init, seed, n_jobs, progress)
         result = best_of(finalists, "il_osbm")
     else:
-        start = given_memberships(init, data, spec.n_classes, "'search', 'kmeans'")
+        start = given_memberships(init, data, spec, "'search', 'kmeans'")
         result = fit_from(data, spec, start, settings, seed)
     _warn_about([result], max_iter)
     return result
@@ -82,7 +89,7 @@ def fit(
 
 def select(
     network: Any,
-    n_classes: int | Iterable[int] = range(1, 9),
+    n_classes: int | Iterable[int] | None = None,
     criterion: str = "il_osbm",
     *,
     init: str = "search",
@@ -91,6 +98,7 @@ def select(
     max_iter: int = 2000,
     directed: bool | None = None,
     structure: Structure | Sequence[Structure] = "full",
+    degree_classes: int | Iterable[int] = 0,
     prior: Prior = Prior(),
     tied: bool | None = None,
     seed: int | None = None,
@@ -100,46 +108,92 @@ def select(
     """Fit each number of classes and each structure, and choose by `criterion`.
 
     Args:
-        n_classes: the values of Q to compare.
+        n_classes: the values of Q to compare. By default 1 to 8, and further in steps of four
+            while the best is the largest.
         criterion: "il_osbm" (the paper's bound) or "corrected" (`Fit.corrected_evidence`).
             It also chooses among the optima that the search finds for each model.
         structure: one structure or a list of them. A mask is fitted at its own Q only.
+        degree_classes: one number of degree classes, or several to compare.
 
     The other arguments are those of `fit`.
     """
-    one_of("criterion", criterion, CRITERIA)
-    sizes = class_range(n_classes)
+    sizes = None if n_classes is None else class_range(n_classes)
     data = read_network(network, directed=directed)
-    families = _families(structure, sizes, data.directed, prior)
-    settings, seed = _settings(data, sizes[-1], tol, max_iter, tied), resolve_seed(seed)
-    found = _fit_all(data, [*families.values()], settings, init, n_init, seed, n_jobs, progress)
-    fits = [best_of(finalists, criterion) for finalists in found]
-    keys = [(spec.n_classes, label) for label, family in families.items() for spec in family]
-    selection = Selection(dict(zip(keys, fits, strict=True)), criterion)
-    _warn_about(fits, max_iter)
+    model = (sizes, structure, degree_classes, prior)
+    effort = (init, n_init, tol, max_iter, tied)
+    selection = choose(data, *model, criterion, *effort, resolve_seed(seed), n_jobs, progress)
+    warn_at_edge(selection)
+    return selection
+
+
+def choose(
+    network: Network,
+    n_classes: int | Iterable[int] | None,
+    structure: Structure | Sequence[Structure],
+    degree_classes: int | Iterable[int],
+    prior: Prior,
+    criterion: str,
+    init: str,
+    n_init: int | None,
+    tol: float,
+    max_iter: int,
+    tied: bool | None,
+    seed: int,
+    n_jobs: int,
+    progress: bool,
+) -> Selection:
+    """`select`, but for its warning on the edge of the range."""
+    one_of("criterion", criterion, CRITERIA)
+    sizes, levels = class_range(n_classes), degree_range(degree_classes)
+    most = min(MAX_DEFAULT_CLASSES, MAX_MEMBERSHIPS // network.n_vertices) - levels[-1]
+    fits: dict[Key, Fit] = {}
+    while sizes:
+        families = _families(structure, sizes, network.directed, prior, levels)
+        settings = _settings(network, sizes[-1] + levels[-1], tol, max_iter, tied)
+        specs = [family for _, family in families]
+        found = _fit_all(network, specs, settings, init, n_init, seed, n_jobs, progress)
+        keys = [key_of(spec, label) for label, family in families for spec in family]
+        fits |= {key: best_of(each, criterion) for key, each in zip(keys, found, strict=True)}
+        at_edge = n_classes is None and Selection(fits, criterion).best.n_classes == sizes[-1]
+        goes_on = at_edge and all(fit.spec.resizable for fit in fits.values())
+        sizes = list(range(sizes[-1] + 1, min(sizes[-1] + 4, most) + 1)) if goes_on else []
+    _warn_about(list(fits.values()), max_iter)
+    return Selection(fits, criterion)
+
+
+def warn_at_edge(selection: Selection) -> None:
     tried, chosen = list(selection), selection.best.n_classes
     if len(tried) > 1 and (chosen == tried[-1] or 1 < chosen == tried[0]):
         side = "more" if chosen == tried[-1] else "fewer"
         warn(f"The best Q, {chosen}, is at the edge of the range. Try {side} classes too.")
-    return selection
 
 
-def class_range(n_classes: int | Iterable[int]) -> list[int]:
+def class_range(n_classes: int | Iterable[int] | None) -> list[int]:
     """The distinct values of Q, in order."""
-    several = np.iterable(n_classes) and not isinstance(n_classes, str)
+    given = DEFAULT_CLASSES if n_classes is None else n_classes
+    return _distinct(given, "The number of classes (n_classes)", 1)
+
+
+def degree_range(degree_classes: int | Iterable[int]) -> list[int]:
+    """The distinct numbers of degree classes, in order."""
+    return _distinct(degree_classes, "The number of degree classes (degree_classes)", 0)
+
+
+def _distinct(values: int | Iterable[int], name: str, least: int) -> list[int]:
+    several = np.iterable(values) and not isinstance(values, str)
     sizes = set()
-    for value in n_classes if several else [n_classes]:  # type: ignore[union-attr]
-        sizes.add(size := whole_number("The number of classes (n_classes)", value))
+    for value in values if several else [values]:  # type: ignore[union-attr]
+        sizes.add(size := whole_number(name, value, least))
         refuse_above("The number of classes", size, MAX_CLASSES, "Ask for fewer classes.")
     if not sizes:
-        raise InputError("n_classes is empty. Give at least one number of classes.")
+        raise InputError(f"{name.split('(')[1][:-1]} is empty. Give at least one number of classes.")
     return sorted(sizes)
 
 
 def _families(
-    structure: Any, sizes: list[int], directed: bool, prior: Prior
-) -> dict[str, list[Specification]]:
-    """The models of each structure, by its label."""
+    structure: Any, sizes: list[int], directed: bool, prior: Prior, levels: list[int]
+) -> list[tuple[str, list[Specification]]]:
+    """The models of each structure and number of degree classes, with the structure's label."""
     several = isinstance(structure, list | tuple) and all(
         isinstance(s, str) or np.asarray(s, dtype=object).ndim == 2 for s in structure
     )
@@ -150,10 +204,11 @@ def _families(
             label = f"mask {position}" if several else "mask"
             shape = np.asarray(one, dtype=object).shape
             own = [q for q in sizes if shape[:1] == (q + 1,)] or sizes
-        families[label] = [Specification(q, directed, one, prior) for q in own]
+        for k in levels:
+            families[label, k] = [Specification(q, directed, one, prior, k) for q in own]
     if not families:
         raise InputError("The list of structures is empty.")
-    return families
+    return [(label, family) for (label, _), family in families.items()]
 
 
 def _settings(network: Network, q: int, tol: float, max_iter: int, tied: bool | None) -> Settings:
@@ -184,25 +239,28 @@ def _fit_all(
     return method(network, families, settings, count, seed, n_jobs, progress)
 
 
-def given_memberships(init: Any, network: Network, n_classes: int, others: str) -> Floats:
-    """`init` as an N×Q array of probabilities. `others` names what else it could have been."""
+def given_memberships(init: Any, network: Network, spec: Specification, others: str) -> Floats:
+    """`init` as an N×Q array of probabilities. `others` names what else it could have been.
+
+    Degree classes start from the vertices' degrees, unless `init` has columns for them too.
+    """
     if hasattr(init, "reindex"):
         rows = {str(label): row for row, label in enumerate(init.index)}
         if len(rows) == len(init) and set(rows) == set(map(str, network.names)):
             init = init.iloc[[rows[str(name)] for name in network.names]]
         elif list(init.index) not in (list(network.names), list(range(len(init)))):
             raise InputError("The rows of init are labelled, but not by the network's vertices.")
-    shape = (network.n_vertices, n_classes)
+    shape = (network.n_vertices, spec.n_classes)
     rule = f"init must be {others} or a {shape[0]}×{shape[1]} array (vertices × classes)"
     try:
         tau = np.array(init, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{rule} of numbers.") from None
-    if tau.shape != shape:
+    if tau.shape not in (shape, (shape[0], spec.n_columns)):
         raise InputError(f"{rule}, not one of shape {tau.shape}.")
     if not ((tau >= 0) & (tau <= 1)).all():
         raise InputError(f"{rule} with values from 0 to 1.")
-    return tau
+    return np.hstack([tau, activity_levels(network, spec.n_columns - tau.shape[1])])
 
 
 def _warn_about(fits: list[Fit], max_iter: int) -> None:
@@ -211,7 +269,7 @@ def _warn_about(fits: list[Fit], max_iter: int) -> None:
 
     if late := listed(f for f in fits if not f.converged):
         warn(f"VBEM did not converge for Q = {late}. `fit` takes a max_iter above {max_iter}.")
-    if full := listed(f for f in fits if len(np.unique(encode(f.memberships))) >= MAX_PATTERNS):
+    if full := listed(f for f in fits if len(np.unique(encode(f._full_tau > 0.5))) >= MAX_PATTERNS):
         warn(
             f"For Q = {full} the vertices fill all {MAX_PATTERNS:,} groups of equal memberships. "
             "IL_osbm is still a bound, but the search and the corrections merge the rarest groups."

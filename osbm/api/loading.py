@@ -2,24 +2,42 @@
 
 from typing import Any
 
+from osbm.api.comparing import Comparison
 from osbm.api.validating import Validation
 from osbm.checks import InputError, PathLike
 from osbm.io.saved.fits import Groups, decode_fit, decode_selection
-from osbm.io.saved.store import load_groups
-from osbm.io.saved.validations import decode_findings
+from osbm.io.saved.store import ForeignNetCDFError, NotNetCDFError, load_foreign_groups, load_groups
+from osbm.io.saved.validations import decode_compared, decode_findings
+from osbm.mcmc.arviz_compat import from_datasets
 
 
 def _decode_validation(groups: Groups) -> Validation:
-    return Validation(**decode_findings(groups))
+    return Validation(**vars(decode_findings(groups)))
+
+
+def _decode_comparison(groups: Groups) -> Comparison:
+    return Comparison(**vars(decode_compared(groups)))
 
 
 def load(path: PathLike) -> Any:
-    """The `Fit`, `Selection` or `Validation` that `save` wrote to `path`."""
+    """The `Fit`, `Selection`, `Validation` or `Comparison` that `save` wrote to `path`."""
     kind, groups = load_groups(path)
-    decoders = {"Fit": decode_fit, "Selection": decode_selection, "Validation": _decode_validation}
+    decoders = {"Fit": decode_fit, "Selection": decode_selection, "Validation": _decode_validation, "Comparison": _decode_comparison}
     if kind not in decoders:
         raise InputError(f"{path} holds a {kind}, which this osbm cannot open. Upgrade osbm.")
     try:
         return decoders[kind](groups)
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}.") from None
+
+
+def open_result(path: PathLike, or_network: bool = False) -> object:
+    """A saved result, or the draws in a netCDF file of ArviZ, or if allowed the path of a network."""
+    try:
+        return load(path)
+    except ForeignNetCDFError:
+        return from_datasets(load_foreign_groups(path))
+    except NotNetCDFError:
+        if not or_network:
+            raise
+    return path

@@ -1,23 +1,42 @@
 """`validate`, and the result that it returns."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
 
-from osbm.api.fitting import class_range, select
+from dataclasses import replace
+
+from osbm.api.examination import Examination
+from osbm.api.fitting import choose, class_range, degree_range, warn_at_edge
 from osbm.checks import InputError, PathLike, probability, resolve_seed
 from osbm.io.output import write_atomic
 from osbm.io.readers.reading import read_network
 from osbm.io.saved.store import save_groups
 from osbm.io.saved.validations import encode_findings
+from osbm.mcmc.arviz_compat import Container
+from osbm.mcmc.container import add_groups
 from osbm.mcmc.limits import check_limits
 from osbm.model import Prior, Specification, Structure
 from osbm.report.text import validation_text
 from osbm.validation.result import Findings, Options
-from osbm.validation.thresholds import Thresholds
+from osbm.validation.thresholds import Thresholds, checked_thresholds
+from osbm.vbem.engine import Settings
 
 
 class Validation(Findings):
     """The verdicts of `validate`, with every figure behind them."""
+
+    def to_arviz(self, n_classes: int | None = None, groups: Collection[str] = ()) -> Container:
+        """The draws at one of the sampled Q, aligned to its fit, in ArviZ's container.
+
+        Args:
+            n_classes: by default the chosen Q.
+            groups: further groups, as in `sample`. "log_likelihood" is what `arviz.loo` needs.
+        """
+        best = self.selection.best
+        q = best.n_classes if n_classes is None else n_classes
+        if q not in self.posteriors:
+            known = ", ".join(map(str, self.posteriors))
+            raise InputError(f"There are no draws for Q = {q!r}, only for {known}.")
+        return add_groups(self.posteriors[q], best.network, replace(best.spec, n_classes=q), groups)
 
     def to_html(self, path: PathLike) -> None:
         """Write the report: one page that needs no other file and no connection."""
@@ -39,8 +58,8 @@ class Validation(Findings):
 
 
 def validate(
-    network: Any,
-    n_classes: int | Iterable[int] = range(1, 9),
+    network: object,
+    n_classes: int | Iterable[int] | None = None,
     *,
     mcmc_classes: int | Iterable[int] | None = None,
     criterion: str = "il_osbm",
@@ -54,6 +73,7 @@ def validate(
     n_init: int | None = None,
     directed: bool | None = None,
     structure: Structure | Sequence[Structure] = "full",
+    degree_classes: int | Iterable[int] = 0,
     prior: Prior = Prior(),
     seed: int | None = None,
     n_jobs: int = 1,
@@ -61,49 +81,42 @@ def validate(
 ) -> Validation:
     """Choose Q by VBEM, then ask MCMC whether the intervals and the choice can be trusted.
 
+    Where the searches of the reference find a better optimum, VBEM is run again from it and the
+    selection is updated. With `init="kmeans"` the paper's fit is kept, and a note says how far
+    short it falls.
+
     Args:
-        n_classes: the values of Q to fit by VBEM.
+        network: anything that `read_network` takes.
+        n_classes: the values of Q to fit by VBEM. By default 1 to 8, and further while the best
+            is the largest.
         mcmc_classes: those to sample, besides the chosen one. By default its two neighbours and
-            the favourite of the other criterion.
+            the favourite of the other criterion. The upper neighbour may lie beyond `n_classes`.
         level: of the equal-tailed intervals.
+        draws: in each chain at the chosen Q. The other Q get a quarter.
         holdout: the share of pairs hidden to test prediction, in a further run of each engine.
-            0 leaves that out.
+            0 leaves that out. At most 20,000 pairs are hidden, or five for each vertex.
         thresholds: where the verdicts change.
-        n_jobs: processes that share the restarts and the values of Q.
+        n_jobs: processes that share the searches, the weighings and the chains; -1 for all cores.
 
     The other arguments mean what they do in `select` and `sample`.
+
+    Returns:
+        The `verdict`, the `selection`, the draws, and the tables behind the verdict.
     """
     sizes, level = class_range(n_classes), probability("level", level)
+    levels, limits = degree_range(degree_classes), checked_thresholds(thresholds)
     wanted = None if mcmc_classes is None else class_range(mcmc_classes)
     if wanted and not set(wanted) <= set(sizes):
         raise InputError(f"mcmc_classes must be among n_classes, {sizes}; it is {wanted}.")
-    if not isinstance(thresholds, Thresholds):
-        raise InputError(f"thresholds must be an osbm.Thresholds, not {thresholds!r}.")
     holdout = 0.0 if holdout == 0 else probability("holdout, unless it is 0,", holdout)
     data = read_network(network, directed=directed)
-    check_limits(data, Specification(sizes[-1], data.directed), chains, draws, warmup)
-    options = Options(level, int(chains), int(draws), int(warmup), holdout, resolve_seed(seed))
-    selection = select(
-        data,
-        sizes,
-        criterion,
-        init=init,
-        n_init=n_init,
-        structure=structure,
-        prior=prior,
-        seed=options.seed,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    from osbm.validation.checking import check_selection, fits_by_q  # loads JAX
-
-    fits, chosen = fits_by_q(selection), selection.best.n_classes
-    if wanted is None:
-        below, above = [q for q in fits if q < chosen], [q for q in fits if q > chosen]
-        favourites = (
-            max(fits, key=lambda q: fits[q].il_osbm),
-            max(fits, key=lambda q: fits[q].corrected_evidence),
-        )
-        wanted = [*below[-1:], *above[:1], *favourites]
-    sampled = [q for q in wanted if q in fits]
-    return Validation(**check_selection(selection, sampled, options, thresholds, n_jobs, progress))
+    largest = Specification(sizes[-1], data.directed, degree_classes=levels[-1])
+    lengths = check_limits(data, largest, chains, draws, warmup)
+    options = Options(level, *lengths, holdout, resolve_seed(seed))
+    model = (None if n_classes is None else sizes, structure, levels, prior)
+    effort = (init, n_init, Settings().tol, Settings().max_iter, None)
+    selection = choose(data, *model, criterion, *effort, options.seed, n_jobs, progress)
+    examination = Examination(selection, wanted, n_classes is None, options, limits, n_jobs, progress)
+    findings = examination.run()
+    warn_at_edge(findings.selection)
+    return Validation(**vars(findings))

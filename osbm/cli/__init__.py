@@ -9,6 +9,7 @@ import typer
 from osbm import __version__
 from osbm.checks import InputError, OsbmWarning
 from osbm.cli.analysis import fit, validate
+from osbm.cli.comparison import compare
 from osbm.cli.environment import configure_jax
 from osbm.cli.output import guarded_streams, tell
 from osbm.cli.signals import stopping_on_signals
@@ -16,7 +17,7 @@ from osbm.cli.simulation import simulate
 from osbm.cli.studies import study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (fit, validate, simulate):
+for command in (fit, validate, compare, simulate):
     app.command()(command)
 app.add_typer(study, name="study")
 

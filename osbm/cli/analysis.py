@@ -21,11 +21,12 @@ FIT_TABLES = ("selection", "memberships", "intervals")
 def fit(
     file: o.File = None,
     example: o.Example = None,
-    classes: o.Classes = "1:8",
+    classes: o.Classes = None,
     directed: o.Directed = None,
     layout: o.Layout = None,
     columns: o.Columns = None,
     structure: o.Structure = None,
+    degree_classes: o.DegreeClasses = "0",
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
     n_init: o.NInit = None,
@@ -53,7 +54,7 @@ def fit(
     from osbm.vbem.fit import METHODS
 
     probability("--level", level)
-    model = _model(classes, structure, criterion, init, n_init, prior)
+    model = _model(classes, structure, degree_classes, criterion, init, n_init, prior)
     network = _read(file, example, directed, layout, columns)
     folder = _folder(out, FIT_TABLES, ["selection.nc"], force, file)
     with cluster(scheduler):
@@ -64,7 +65,9 @@ def fit(
     tables = {"selection": selection.table}
     if json or folder:
         tau = best.to_frame(probabilities=True).add_prefix("tau_")
-        tables["memberships"] = pd.concat([best.to_frame().add_prefix("class_"), tau], axis=1)
+        corrected = pd.DataFrame(best.membership_probabilities("corrected"), tau.index)
+        parts = [best.to_frame().add_prefix("class_"), tau, corrected.add_prefix("corrected_")]
+        tables["memberships"] = pd.concat(parts + [best.activity] * (best.degree_tau is not None), axis=1)
         tables["intervals"] = pd.concat([best.intervals(level, method) for method in METHODS])
     record = _record(selection) | tables
     with printing(as_json(record) if json else f"{selection}\n\n{members_text(best)}"):
@@ -77,7 +80,7 @@ def fit(
 def validate(
     file: o.File = None,
     example: o.Example = None,
-    classes: o.Classes = "1:8",
+    classes: o.Classes = None,
     mcmc_classes: Annotated[
         str | None, Option(help="The Q to sample. By default the chosen one and its neighbours.")
     ] = None,
@@ -85,6 +88,7 @@ def validate(
     layout: o.Layout = None,
     columns: o.Columns = None,
     structure: o.Structure = None,
+    degree_classes: o.DegreeClasses = "0",
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
     n_init: o.NInit = None,
@@ -92,11 +96,9 @@ def validate(
     level: o.Level = 0.95,
     chains: Annotated[int, Option(help="For each Q.")] = 4,
     draws: Annotated[int, Option(help="Kept by each chain.")] = 1000,
-    warmup: Annotated[int, Option(help="Discarded by each chain.")] = 500,
+    warmup: Annotated[int, Option(help="Sets the length of the searches and of the annealing.")] = 500,
     holdout: Annotated[float, Option(help="The share of pairs hidden to test prediction.")] = 0.1,
-    threshold: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Set a threshold of the verdicts.")
-    ] = None,
+    threshold: o.ThresholdValues = None,
     seed: o.Seed = None,
     out: o.Out = None,
     force: o.Force = False,
@@ -109,7 +111,7 @@ def validate(
     from osbm.parallel import cluster
     from osbm.validation.result import TABLES
 
-    model = _model(classes, structure, criterion, init, n_init, prior)
+    model = _model(classes, structure, degree_classes, criterion, init, n_init, prior)
     checks = {
         "mcmc_classes": mcmc_classes and o.whole_numbers("--mcmc-classes", mcmc_classes),
         "thresholds": o.build(osbm.Thresholds, "--threshold", threshold),
@@ -135,7 +137,7 @@ def validate(
         )
     settings = {"options": result.options._asdict(), "thresholds": asdict(result.thresholds)}
     record = (
-        {"verdict": asdict(result.verdict)} | _record(result.selection) | settings | result.tables()
+        {"verdict": asdict(result.verdict), "notes": result.notes} | _record(result.selection) | settings | result.tables()
     )
     with printing(as_json(record) if json else result):
         if folder:
@@ -146,10 +148,11 @@ def validate(
 
 
 def _model(
-    classes: str, structure: Any, criterion: str, init: str, n_init: int | None, prior: Any
+    classes: str | None, structure: list[str] | None, degree_classes: str, criterion: str, init: str, n_init: int | None, prior: list[str] | None
 ) -> dict[str, Any]:
     return {
-        "n_classes": o.whole_numbers("--classes", classes),
+        "n_classes": None if classes is None else o.whole_numbers("--classes", classes),
+        "degree_classes": o.whole_numbers("--degree-classes", degree_classes),
         "structure": o.listed(structure) or "full",
         "criterion": criterion,
         "init": init,
@@ -197,6 +200,7 @@ def _record(selection: Any) -> dict[str, Any]:
         "network": {name: getattr(best.network, name) for name in counts},
         "criterion": selection.criterion,
         "structure": best.spec.structure_name,
+        "degree_classes": best.spec.degree_classes,
         "prior": asdict(best.spec.prior),
         **{name: getattr(best, name) for name in figures},
         "versions": best.versions,

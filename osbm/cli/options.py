@@ -16,7 +16,17 @@ Example = Annotated[
     str | None, Option(help="lesmis or french_blogs (a download), instead of FILE.")
 ]
 Classes = Annotated[
-    str, Option(help="Q: one value (4), an inclusive range (2:8) or a list (2,4,6).")
+    str | None,
+    Option(
+        help="Q: one value (4), an inclusive range (2:8) or a list (2,4,6). By default 1:8, and "
+        "further while the best is the largest."
+    ),
+]
+DegreeClasses = Annotated[
+    str, Option(help="Classes that only model degree: a number (1), or a range to compare (0:2).")
+]
+ThresholdValues = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Set a threshold of the verdicts.")
 ]
 Directed = Annotated[
     bool | None,

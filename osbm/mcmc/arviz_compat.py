@@ -39,6 +39,11 @@ def from_datasets(groups: Mapping[str, xr.Dataset]) -> Container:
     return xr.DataTree.from_dict(dict(groups))
 
 
+def is_container(value: object) -> bool:
+    """Whether `value` is a container of either generation of ArviZ."""
+    return isinstance(value, xr.DataTree) or type(value).__name__ == "InferenceData"
+
+
 def to_datasets(container: Container) -> dict[str, xr.Dataset]:
     """The groups of either container."""
     if isinstance(container, xr.DataTree):

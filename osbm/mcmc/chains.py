@@ -11,7 +11,7 @@ from jax import Array, lax
 from osbm.arrays import Floats, Ints
 from osbm.checks import refuse_above
 from osbm.mcmc.compiling import RUN_OFTEN, new_key
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.kernels.pattern_gibbs import PatternGibbsState, initial_state, step
 from osbm.mcmc.kernels.target import Target, make_target
 from osbm.model import Specification

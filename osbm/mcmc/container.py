@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from osbm.checks import InputError
 from osbm.mcmc.arviz_compat import Container, from_datasets, to_datasets
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.groups import RUN, SITES, check_groups, optional_groups, site_dataset
 from osbm.model import Prior, Specification
 from osbm.network import Network

@@ -13,7 +13,7 @@ from numpyro.infer.util import log_density
 from osbm.arrays import Floats, Ints
 from osbm.mcmc import model as definition
 from osbm.mcmc.compiling import RUN_SELDOM, with_fresh_arrays
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.model import Specification
 from osbm.network import Network
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.arviz_compat import ess, rhat
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.model import Specification, pair_logits
-from osbm.network import Network
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
-EVIDENCE_MAX_R_HAT = 1.2
-EVIDENCE_MIN_ESS = 40
 MAX_OVERLAP = 0.05
 """Two chains are in different modes if one score separates all but this share of their draws."""
 N_WATCHED = 32
@@ -44,33 +40,22 @@ class Diagnostics:
         return float(self.table["ess_bulk"].min())
 
 
-def diagnose(
-    network: Network, spec: Specification, aligned: Draws, modes: list[list[int]], n_rivals: int = 0
-) -> Diagnostics:
-    """Check aligned draws, whose chains fall into `modes` and stay out of `n_rivals` more."""
-    values = aligned.parameters(spec)
-    table = pd.concat(
-        [_statistics(values, spec.all_parameter_names), _invariants(network, aligned)]
-    )
-    table.loc["memberships"] = rhat(_watched_memberships(aligned.Z), "split").max(), np.nan, np.nan
-    if len(modes) > 1:
-        fits = {tuple(mode): aligned.log_likelihood[mode].mean() for mode in modes}
-        return Diagnostics(table, [describe_modes(fits)])
-    rivals = "The warm-up passed another mode of similar or greater mass, which no chain visits."
-    return Diagnostics(table, [rivals] * bool(n_rivals))
+def diagnose(spec: Specification, aligned: Draws, edges: Ints | None = None) -> Diagnostics:
+    """Check aligned draws. Some of `edges`, if the network is known, have their logits watched."""
+    values = np.dstack([aligned.parameters(spec), aligned.log_likelihood])
+    known = ~np.isnan(values).any(axis=(0, 1))
+    names = np.array([*spec.all_parameter_names, "log_likelihood"])
+    table = _statistics(values[..., known], names[known].tolist())
+    logits = _statistics(_watched_logits(aligned, edges))
+    table.loc["edge probabilities"] = logits["r_hat"].max(), *logits.iloc[:, 1:].min()
+    table.loc["memberships"] = _memberships_r_hat(aligned.Z), np.nan, np.nan
+    if len(groups := group_chains(aligned.Z)) == 1:
+        return Diagnostics(table, [])
+    fits = {tuple(group): aligned.log_likelihood[group].mean() for group in groups}
+    return Diagnostics(table, [describe_modes(fits)])
 
 
-def invariant_problems(network: Network, draws: Draws) -> list[str]:
-    """What is wrong with the quantities that no relabelling changes, for the evidence.
-
-    The limits are laxer than for intervals: its error already counts slow and unequal chains.
-    """
-    table = _invariants(network, draws)
-    table.loc["edge probabilities", "ess_bulk"] = np.nan
-    return mixing_problems(table, EVIDENCE_MAX_R_HAT, EVIDENCE_MIN_ESS)
-
-
-def find_modes(Z: Ints) -> list[list[int]]:
+def group_chains(Z: Ints) -> list[list[int]]:
     """The chains, grouped by the mode they sit in, from their aligned memberships."""
     together = np.eye(len(Z), dtype=bool)
     half = Z.shape[1] // 2
@@ -97,31 +82,31 @@ def describe_modes(log_likelihoods: Mapping[tuple[int, ...], float]) -> str:
     )
 
 
-def _invariants(network: Network, draws: Draws) -> pd.DataFrame:
-    table = _statistics(draws.log_likelihood[..., None], ["log_likelihood"])
-    edges = _statistics(_watched_logits(network, draws))
-    table.loc["edge probabilities"] = edges["r_hat"].max(), *edges.iloc[:, 1:].min()
-    return table
-
-
-def _statistics(values: Floats, names: Any = None) -> pd.DataFrame:
+def _statistics(values: Floats, names: list[str] | None = None) -> pd.DataFrame:
     columns = {"r_hat": rhat(values), "ess_bulk": ess(values), "ess_tail": ess(values, "tail")}
     return pd.DataFrame(columns, index=names)
 
 
-def _watched_logits(network: Network, draws: Draws) -> Floats:
+def _watched_logits(draws: Draws, edges: Ints | None) -> Floats:
     """The logits of some edges and of some pairs at large."""
-    rng, edges = np.random.default_rng(0), network.edge_pairs()
-    anywhere = rng.integers(network.n_vertices, size=(N_WATCHED // 2, 2))
-    pairs = np.concatenate([rng.permutation(edges)[: N_WATCHED // 2], anywhere])
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(draws.Z.shape[2], size=(N_WATCHED, 2))
+    if edges is not None:
+        pairs = np.concatenate([rng.permutation(edges)[: N_WATCHED // 2], pairs[: N_WATCHED // 2]])
     ends = draws.Z[:, :, pairs.ravel()]
     return pair_logits(ends, draws.W, np.arange(pairs.size).reshape(-1, 2))
 
 
-def _watched_memberships(Z: Ints) -> Ints:
-    """The memberships on which the chains differ most."""
+def _memberships_r_hat(Z: Ints) -> float:
+    """The worst R-hat of the memberships on which the chains differ most.
+
+    Nearly constant ones are left out, since one short excursion decides their R-hat.
+    """
     flat = Z.reshape(*Z.shape[:2], -1)
-    return flat[..., np.argsort(-flat.mean(axis=1).var(axis=0))[:N_WATCHED]]
+    by_chain = flat.mean(axis=1)
+    varied = np.flatnonzero(np.abs(by_chain.mean(axis=0) - 0.5) < 0.4)
+    watched = varied[np.argsort(-by_chain[:, varied].var(axis=0))[:N_WATCHED]]
+    return float(rhat(flat[..., watched], "split").max()) if len(watched) else 1.0
 
 
 def mixing_problems(

@@ -8,7 +8,7 @@ from scipy import special
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, one_of, refuse_above
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.model import Specification, complement_matrix, logits
 from osbm.network import Network
 

@@ -4,21 +4,32 @@ from osbm.checks import refuse_above, whole_number
 from osbm.model import Specification
 from osbm.network import Network
 
-MAX_VERTICES = 4000
-"""The sampler holds N×N arrays, and counts in single precision, which is exact up to 2²⁴ > N²."""
+MAX_VERTICES = 200_000
+"""A scan is sparse, but a run takes tens of thousands of scans."""
+MAX_DENSE_VERTICES = 4000
+"""The JAX kernel holds N×N arrays, and counts in single precision, exact up to 2²⁴ > N²."""
+MAX_GENERIC_VERTICES = 300
 MAX_CLASSES = 20
+"""A particle's weight sums over all 2^Q orientations of the classes."""
 MAX_CHAINS = 64
 MAX_SCANS = 1_000_000
 MAX_STORED_BYTES = 2 * 10**9
-MAX_STOCK_VERTICES = 300
 MIN_DRAWS = 4
 """R-hat splits each chain in two."""
 
 
 def check_limits(
-    network: Network, spec: Specification, chains: int = 4, draws: int = 1000, warmup: int = 500
-) -> None:
-    """Refuse a run that is past a limit, before anything is allocated for it."""
+    network: Network,
+    spec: Specification,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    stored: bool = True,
+) -> tuple[int, int, int]:
+    """`chains`, `draws` and `warmup` as integers. A run that is past a limit is refused at once.
+
+    `stored` says whether the draws will be kept.
+    """
     N, Q = network.n_vertices, spec.n_columns
     chains = whole_number("chains", chains)
     draws = whole_number("draws", draws, MIN_DRAWS)
@@ -30,10 +41,16 @@ def check_limits(
     refuse_above("draws + warmup", draws + warmup, MAX_SCANS, "Ask for fewer draws.")
     each = chains * (N * Q + 8 * (Q + 2) ** 2)
     fewer = f"With these chains, at most {MAX_STORED_BYTES // each:,} draws fit."
-    refuse_above("The size of the draws in bytes", each * draws, MAX_STORED_BYTES, fewer)
+    refuse_above("The size of the draws in bytes", stored * each * draws, MAX_STORED_BYTES, fewer)
+    return chains, draws, warmup
 
 
-def check_stock_kernel(network: Network) -> None:
+def check_dense(network: Network, method: str) -> None:
+    what = f'For method="{method}", the number of vertices'
+    refuse_above(what, network.n_vertices, MAX_DENSE_VERTICES, 'Use method="auto".')
+
+
+def check_generic_kernel(network: Network) -> None:
     """NumPyro's own kernel costs N³ a scan."""
     what = 'For kernel="numpyro", the number of vertices'
-    refuse_above(what, network.n_vertices, MAX_STOCK_VERTICES, 'Use kernel="fast".')
+    refuse_above(what, network.n_vertices, MAX_GENERIC_VERTICES, 'Use kernel="fast".')

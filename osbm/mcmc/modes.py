@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from osbm.arrays import Bools, Floats, Ints
+from osbm.mcmc.effort import Effort
 from osbm.model import Specification
-from osbm.model.patterns import decode
+from osbm.model.graph import graph_of
+from osbm.model.patterns import decode, encode
 from osbm.model.symmetry import match_classes
 from osbm.network import Network
-from osbm.parallel import run_reporting
+from osbm.parallel import run_reporting, single_threaded
 from osbm.search import Atlas, Member, search
 from osbm.search.atlas import own_radius
-from osbm.search.population import WITHIN_REACH
+from osbm.search.population import WITHIN_REACH, Population
 
 MAX_MEMBERS = 64
 TOLERANCE = 0.15
@@ -29,11 +32,23 @@ class Survey(NamedTuple):
 
     spec: Specification
     atlases: list[list[Member]]
+    given: tuple[Member, ...] = ()
+    """Modes that the caller knew of."""
+
+    def joined(self, other: "Survey") -> "Survey":
+        return Survey(self.spec, self.atlases + other.atlases, self.given + other.given)
+
+    def including(self, network: Network, tau: Floats, seed: int) -> "Survey":
+        """The survey with the mode at these N×Q probabilities as well."""
+        population = Population(graph_of(network), self.spec, np.random.default_rng(seed))
+        with single_threaded():
+            population.add(encode(tau > 0.5))
+        return self._replace(given=(*self.given, population.best))
 
     def members(self) -> list[Member]:
         """The distinct members of all atlases that are within reach, the heaviest first."""
         pooled = Atlas(MAX_MEMBERS)
-        found = sorted((one for atlas in self.atlases for one in atlas), key=lambda m: -m.log_mass)
+        found = sorted(chain(self.given, *self.atlases), key=lambda m: -m.log_mass)
         for member in found:
             if member.log_mass > found[0].log_mass - WITHIN_REACH:
                 pooled.offer(member, own_radius(member))
@@ -54,13 +69,14 @@ class Survey(NamedTuple):
 def survey(
     network: Network,
     specs: Sequence[Specification],
-    seeds: Sequence[Sequence[int]],
-    effort: float,
+    effort: Effort,
+    seed: Sequence[int],
     n_jobs: int,
     progress: bool,
 ) -> list[Survey]:
-    """One search for each seed. The searches serve all of `specs`, which differ in Q alone."""
-    work = partial(_search, network, specs, effort)
+    """Independent searches, each of which serves all of `specs`, which differ in Q alone."""
+    work = partial(_search, network, specs, effort.search)
+    seeds = [[*seed, 1, k] for k in range(effort.replicates)]
     found = run_reporting(work, seeds, n_jobs=n_jobs, label="Seeking modes", progress=progress)
     return [Survey(spec, [atlases[k] for atlases in found]) for k, spec in enumerate(specs)]
 

@@ -120,6 +120,17 @@ class Specification:
     def structure_name(self) -> str:
         return self.structure if isinstance(self.structure, str) else "mask"
 
+    @property
+    def resizable(self) -> bool:
+        """Whether the same model exists for another Q, which a mask or a matrix of means forbids."""
+        return isinstance(self.structure, str) and not np.ndim(self.prior.mean)
+
+    @property
+    def description(self) -> str:
+        """The structure, and the degree classes if there are any."""
+        k = self.degree_classes
+        return self.structure_name + f", {k} degree class{'es' * (k > 1)}" * (k > 0)
+
     @cached_property
     def mask(self) -> Bools:
         """(Q+1)×(Q+1): the entries of W that are free. The others are 0."""

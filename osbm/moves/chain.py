@@ -6,11 +6,15 @@ import numpy as np
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.compiled import compiled
+from osbm.model import Specification
 from osbm.moves.complement import move_complements
 from osbm.moves.counts import count
 from osbm.moves.gibbs import Tilt, scan
 from osbm.moves.hamiltonian import move_weights
-from osbm.moves.target import Target
+from osbm.moves.target import Target, step_cost
+
+STRETCH = 2e5
+"""The most work in one compiled call, as `step_cost` counts it."""
 
 
 class Trace(NamedTuple):
@@ -31,6 +35,26 @@ def empty_trace(target: Target, n_draws: int) -> Trace:
     beta, likelihood, acceptance = scalars
     diverging = np.empty(n_draws, dtype=bool)
     return Trace(np.empty(shape, dtype=np.int8), theta, beta, likelihood, acceptance, diverging)
+
+
+def run_chain(
+    target: Target,
+    codes: Ints,
+    theta: Floats,
+    trace: Trace,
+    places: Ints,
+    rng: np.random.Generator,
+) -> None:
+    """As `advance`, in stretches that are short enough for Ctrl-C to be heard."""
+    length = max(1, int(STRETCH / step_cost(target, min(target.max_patterns, 256))))
+    for first in range(0, len(places), length):
+        advance(target, codes, theta, trace, places[first : first + length], rng)
+
+
+def draw_alpha(spec: Specification, Z: Ints, rng: np.random.Generator) -> Floats:
+    """α | Z, over any leading axes. The moves integrate α out."""
+    sizes = Z.sum(axis=-2, dtype=np.int64)
+    return rng.beta(spec.prior.eta + sizes, spec.prior.zeta + Z.shape[-2] - sizes)
 
 
 @compiled

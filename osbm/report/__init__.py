@@ -6,6 +6,7 @@ from osbm.report.comparisons import (
     plot_membership_agreement,
     plot_predictive_checks,
 )
+from osbm.report.modes import plot_modes
 from osbm.report.structure import plot_adjacency, plot_memberships, plot_network
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "plot_intervals",
     "plot_membership_agreement",
     "plot_memberships",
+    "plot_modes",
     "plot_network",
     "plot_predictive_checks",
 ]

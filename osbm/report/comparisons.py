@@ -3,26 +3,31 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from osbm.report.style import COLOURS, LABELS, Axes, axes_or_new
+from osbm.report.tables import methods
+from osbm.validation.comparison import Compared
 from osbm.validation.intervals import UNCOMPARED
 from osbm.validation.result import Findings
 
 MAX_PARAMETERS = 40
 
 
-def interval_rows(validation: Findings) -> Any:
-    """The parameters that were compared; of many, those whose variational interval holds least."""
-    table = validation.intervals
-    table = table[~table["variational_status"].isin(UNCOMPARED)]
-    return table[table["variational_mass"].rank(method="first") <= MAX_PARAMETERS]
+def interval_rows(result: Compared, most: int = MAX_PARAMETERS) -> pd.DataFrame:
+    """The parameters that were compared; of many, those whose uncorrected interval holds least."""
+    table, first = result.intervals, methods(result)[0]
+    table = table[~table[f"{first}_status"].isin(UNCOMPARED)]
+    return table[table[f"{first}_mass"].rank(method="first") <= most]
 
 
-def plot_intervals(validation: Findings, ax: Axes | None = None) -> Axes:
-    """The three intervals of each parameter, in posterior sds from the posterior mean."""
+def plot_intervals(validation: Compared, ax: Axes | None = None) -> Axes:
+    """The intervals of each parameter, in posterior sds from the posterior mean."""
     table = interval_rows(validation)
     ax, rows = axes_or_new(ax, 7, 1.5 + 0.26 * len(table)), np.arange(len(table))
-    for offset, (method, colour) in zip((-0.24, 0, 0.24), COLOURS.items(), strict=True):
+    names = [*methods(validation), "mcmc"]
+    for offset, method in zip(0.24 * (np.arange(len(names)) - (len(names) - 1) / 2), names, strict=True):
+        colour = COLOURS[method]
         mean, lower, upper = (
             (table[f"{method}_{end}"] - table["mcmc_mean"]) / table["mcmc_sd"]
             for end in ("mean", "lower", "upper")
@@ -31,7 +36,7 @@ def plot_intervals(validation: Findings, ax: Axes | None = None) -> Axes:
         ax.plot(mean, rows + offset, "o", color=colour, ms=3)
     ax.axvline(0, color="0.85", lw=0.8, zorder=0)
     ax.set_yticks(rows, table.index, size=9)
-    level = f"{100 * validation.options.level:g}%"
+    level = f"{100 * validation.level:g}%"
     ax.set(
         ylim=(len(table) - 0.4, -0.6), xlabel=f"{level} interval, in MCMC sds from the MCMC mean"
     )
@@ -52,6 +57,8 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
     )
     top = table[["il_osbm", "corrected_evidence"]].max(axis=None)
     top = top if sampled is None else max(top, sampled["log_evidence"].max())
+    if "degree_classes" in table:
+        table["structure"] += table["degree_classes"].map(lambda k: f" + {k} degree" * (k > 0))
     several = table["structure"].nunique() > 1
     criteria = [
         ("il_osbm", "IL_osbm", "variational"),
@@ -78,21 +85,25 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
     ticks = [0, -5, -10, *(-m * 10**p for p in range(1, 9) for m in (3, 10))]
     ax.set_yticks([tick for tick in ticks if tick >= 1.3 * lowest])
     ax.yaxis.set_major_formatter(ScalarFormatter())
-    ax.set(ylim=(1.3 * lowest, max(1, ax.dataLim.y1 + 0.5)), xticks=table["n_classes"].unique())
+    ax.set(ylim=(1.3 * lowest, max(1, ax.dataLim.y1 + 0.5)), xticks=sorted({*table["n_classes"], *(() if sampled is None else sampled.index)}))
     ax.set(xlabel="number of classes Q", ylabel=f"nats from {top:,.1f}".replace("-", "−"))
     ax.grid(axis="y", color="0.92")
     _legend_above(ax, 2 if several else 4)
     return ax
 
 
-def plot_membership_agreement(validation: Findings, ax: Axes | None = None) -> Axes:
+def plot_membership_agreement(validation: Compared, ax: Axes | None = None) -> Axes:
     """τ against the posterior probability, for every vertex and class."""
     ax, table = axes_or_new(ax, 4, 4), validation.memberships
     posterior, tau = (table.filter(like=name).to_numpy().ravel() for name in ("mcmc_", "tau_"))
     ax.axline((0, 0), (1, 1), color="0.8", lw=0.8, zorder=0)
-    ax.plot(posterior, tau, "o", color=COLOURS["variational"], ms=4, alpha=0.5, rasterized=True)
+    style = {"ms": 4, "alpha": 0.5, "rasterized": True}
+    ax.plot(posterior, tau, "o", color=COLOURS["variational"], label="τ", **style)
+    if len(corrected := table.filter(like="corrected_").to_numpy().ravel()):
+        ax.plot(posterior, corrected, "x", color=COLOURS["corrected"], label="corrected", **style)
+        _legend_above(ax, 2)
     ax.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), aspect="equal")
-    ax.set(xlabel="P(Z = 1 | X) by MCMC", ylabel="variational τ")
+    ax.set(xlabel="P(Z = 1 | X) by MCMC", ylabel="approximate probability")
     return ax
 
 

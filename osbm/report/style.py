@@ -7,7 +7,8 @@ from osbm.text import escape_controls
 Axes: TypeAlias = Any
 
 COLOURS = {"variational": "#D55E00", "corrected": "#0072B2", "mcmc": "#222222"}
-LABELS = {"variational": "variational", "corrected": "corrected", "mcmc": "MCMC"}
+COLOURS["approximation"] = COLOURS["variational"]
+LABELS = {name: name for name in COLOURS} | {"mcmc": "MCMC"}
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:

@@ -1,9 +1,13 @@
-"""The tables of a validation, cut down and worded for reading."""
+"""The tables of a comparison or a validation, cut down and worded for reading."""
 
+import numpy as np
 import pandas as pd
 
 from osbm.report.style import printable
+from osbm.validation.comparison import Compared
 from osbm.validation.result import Findings
+
+MAX_MODES = 6
 
 
 def _number(value: float, form: str) -> str:
@@ -25,9 +29,14 @@ def _formatted(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.D
     )
 
 
-def intervals(validation: Findings, full: bool) -> pd.DataFrame:
+def methods(result: Compared) -> list[str]:
+    """The approximations whose intervals were compared."""
+    return [name.removesuffix("_status") for name in result.intervals.filter(like="_status")]
+
+
+def intervals(validation: Compared, full: bool) -> pd.DataFrame:
     table, columns = validation.intervals, {}
-    for method in ("variational", "corrected", "mcmc"):
+    for method in (*methods(validation), "mcmc"):
         own = table.filter(regex=f"^{method}_").rename(columns=lambda c: c.partition("_")[2])
         head = "MCMC" if method == "mcmc" else method
         columns[head, "interval"] = [
@@ -41,6 +50,8 @@ def intervals(validation: Findings, full: bool) -> pd.DataFrame:
             columns[head, "mass, %"] = _with_error(
                 100 * own["mass"], 100 * own["mass_error"], ".1f"
             )
+            if "mass_in_mode" in own and len(validation.modes) > 1 and own["mass_in_mode"].any():
+                columns[head, "in its mode"] = [_number(100 * x, ".1f") for x in own["mass_in_mode"]]
             columns[head, "status"] = list(own["status"])
     columns["MCMC", "R-hat"] = [f"{x:.2f}" for x in table["r_hat"]]
     columns["MCMC", "ESS"] = [f"{x:.0f}" for x in table["ess_bulk"]]
@@ -60,6 +71,8 @@ def evidence(validation: Findings) -> pd.DataFrame:
     shown["reliable"] = (
         table["reliable"].map({True: "yes", False: "no"}).where(shown["evidence"] != "", "")
     )
+    if "unseen_share" in table:
+        shown["unseen"] = [_number(x, ".0%") for x in table["unseen_share"]]
     shown["log BF"] = _with_error(table["log_bayes_factor"], table["bayes_factor_error"], "+.1f")
     return shown.join(_formatted(table, mixing)).reset_index()
 
@@ -81,7 +94,7 @@ def classes_in_use(validation: Findings) -> pd.DataFrame:
     return _formatted(table, {name: (name, ".3f") for name in table}).reset_index()
 
 
-def differing_vertices(validation: Findings) -> pd.DataFrame:
+def differing_vertices(validation: Compared) -> pd.DataFrame:
     """The largest difference of each vertex that has one beyond the threshold."""
     table = validation.memberships
     table = table[table["differs"]].sort_values("difference", ascending=False)
@@ -118,7 +131,7 @@ def held_out(validation: Findings) -> pd.DataFrame:
     return shown.reset_index()
 
 
-def diagnostics(validation: Findings) -> pd.DataFrame:
+def diagnostics(validation: Compared) -> pd.DataFrame:
     heads = {
         "r_hat": ("R-hat", ".3f"),
         "ess_bulk": ("bulk ESS", ".0f"),
@@ -127,6 +140,30 @@ def diagnostics(validation: Findings) -> pd.DataFrame:
     return _formatted(validation.diagnostics, heads).reset_index()
 
 
-def unreliable(validation: Findings) -> list[str]:
-    table = validation.evidence.dropna(subset="log_evidence")
-    return [f"Q = {q}: {reason}" for q, reason in table.loc[~table["reliable"], "reason"].items()]
+def modes(result: Compared) -> pd.DataFrame:
+    """The heaviest modes and the fit's own. The others share one row."""
+    table = result.modes
+    shown = table[(np.arange(len(table)) < MAX_MODES) | table["holds_fit"]]
+    rows = {
+        "mode": [f"{m}{' (fit)' * own}" for m, own in shown["holds_fit"].items()],
+        "share, %": _with_error(100 * shown["share"], 100 * shown["share_error"], ".1f"),
+        "class sizes": [", ".join(map(str, row)) for row in shown.filter(like="size_").to_numpy()],
+        "distance from fit": list(shown["distance_from_fit"]),
+    }
+    frame = pd.DataFrame(rows, dtype=object)
+    if rest := len(table) - len(shown):
+        frame.loc[len(frame)] = f"{rest} more", f"{100 - 100 * shown['share'].sum():.1f}", "", ""
+    return frame
+
+
+def membership_errors(result: Compared) -> list[str]:
+    """A sentence on the mean absolute errors, if there are corrected probabilities to compare."""
+    tau, corrected, posterior = (
+        result.memberships.filter(like=name).to_numpy() for name in ("tau_", "corrected_", "mcmc_")
+    )
+    if not corrected.size:
+        return []
+    return [
+        f"The mean absolute error is {abs(tau - posterior).mean():.3f} for τ, and "
+        f"{abs(corrected - posterior).mean():.3f} for the corrected probabilities."
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
 from osbm.search.breeding import Populations
-from osbm.search.population import Population
+from osbm.search.population import WITHIN_REACH, Population
 
 OVERSHOOT = 3
 """How many classes the pass up may add beyond the first Q above the range."""
@@ -83,12 +83,18 @@ def _gain(populations: Populations, q: int) -> float:
     return populations[q].best.log_mass - populations[q - 1].best.log_mass
 
 
+def _rivals(population: Population) -> int:
+    """How many members that are far from the best come near it in mass."""
+    floor = population.best.log_mass - WITHIN_REACH
+    return sum(member.log_mass > floor for member in population.members) - 1
+
+
 def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
     """The values of Q that deserve more children, each with the share of them that it has had.
 
     Where the first members are already the best, the landscape is simple and the search stops
-    early. A late gain at any Q that is in contention shows a rugged landscape, and earns patience
-    for all of them, up to a budget of work.
+    early. A late gain, or rivals of the best, at any Q that is in contention show a rugged
+    landscape, and earn patience for all of them, up to a budget of work.
     """
     masses = {q: population.best.log_mass for q, population in populations.items()}
     wanted, done = populations.wanted, {}
@@ -99,6 +105,7 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
         if masses[q] > top - DECISIVE / 2 and masses[q] > masses.get(q - 1, -np.inf) + USEFUL
     ]
     late = max((populations[q].last_gain for q in contenders if q - 1 <= max(wanted)), default=0)
+    rivals = max((_rivals(populations[q]) for q in contenders if q - 1 <= max(wanted)), default=0)
     for q, population in populations.items():
         if q in wanted:
             share = 1.0 if q in contenders or len(wanted) == 1 else 0.1
@@ -106,7 +113,7 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
         elif not (share := 0.1 * (q - 1 in wanted or q + 1 in wanted)):
             continue
         cost, gain = population.step_cost, max(late, population.last_gain * (len(wanted) == 1))
-        least = FIRST_WORK / len(wanted) / (10 * cost + OVERHEAD)
+        least = (1 + rivals**2) * FIRST_WORK / len(wanted) / (10 * cost + OVERHEAD)
         children = min(4 + least + gain * min(2 + gain / 10, 20), 500 * population.spec.n_columns**2)
         work = MOST_WORK * (1 + cost / 100) ** 0.3 / len(wanted) ** 0.5
         done[q] = max(population.children / children, population.work / work) / (effort * share)

@@ -13,15 +13,16 @@ from scipy import stats
 
 from osbm.arrays import Floats
 from osbm.checks import refuse_above, whole_number
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification, log_likelihood, logits, simulate
 from osbm.network import Network
 from osbm.studies.designs import seeds_for
 from osbm.studies.figures import rank_curves
 from osbm.studies.runner import run_study
-from osbm.validation.engines import thinned, variational_draws
-from osbm.validation.sampled import draw_posterior
+from osbm.vbem.drawing import variational_draws
+from osbm.studies.reference import posterior_of
 from osbm.vbem.fitting import quick_fit
 
 N_DRAWS = 49
@@ -57,9 +58,9 @@ def _one_network(seed: int, n_vertices: int, replicate: int) -> list[dict[str, A
     alpha = rng.beta(prior.eta, prior.zeta, SPEC.n_classes)
     network, Z = simulate(n_vertices, alpha, W, seed=seeds[1])
     fit = quick_fit(network, SPEC, seeds[2])
-    starts = [fit.tau] * CHAINS
-    chains = draw_posterior(network, SPEC, starts, draws=DRAWS, warmup=WARMUP, seed=seeds[3]).raw
-    by_engine: list[Draws] = [thinned(chains, N_DRAWS), variational_draws(fit, N_DRAWS, rng)]
+    chains = posterior_of(fit, Effort(CHAINS, DRAWS, WARMUP), seeds[3]).raw
+    own = variational_draws(network, SPEC, fit.tau, fit.factors, N_DRAWS, rng)
+    by_engine: list[Draws] = [chains.thinned(N_DRAWS), own.at(0)]
     truth, rows = quantities(network, Z, W, alpha, beta), []
     for engine, draws in zip(ENGINES, by_engine, strict=True):
         values = pd.DataFrame([quantities(network, *draws.at(k)[:4]) for k in range(N_DRAWS)])

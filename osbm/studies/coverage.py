@@ -10,13 +10,14 @@ from scipy import stats
 
 from osbm.arrays import Floats
 from osbm.checks import refuse_above, whole_number
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification
 from osbm.model.symmetry import Matching, match_classes
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import coverage_curves
 from osbm.studies.runner import run_study
-from osbm.validation.sampled import draw_posterior
+from osbm.studies.reference import posterior_of
 from osbm.vbem.factors import Beta, Factors, Gaussian
 from osbm.vbem.fit import interval_table
 from osbm.vbem.fitting import quick_fit
@@ -50,8 +51,7 @@ def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
     seeds = seeds_for([seed, list(DESIGNS).index(name), n_vertices, replicate], 3)
     network, Z = design.draw(seeds[0])
     fit = quick_fit(network, SPEC, seeds[1])
-    starts = [fit.tau] * CHAINS
-    draws = draw_posterior(network, SPEC, starts, draws=DRAWS, warmup=WARMUP, seed=seeds[2]).aligned
+    draws = posterior_of(fit, Effort(CHAINS, DRAWS, WARMUP), seeds[2]).aligned
 
     naming = match_classes(SPEC, fit.tau, Z)
     tables = {

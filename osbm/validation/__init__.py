@@ -1,1 +1,1 @@
-"""Comparisons of the variational answers with MCMC, and the verdicts drawn from them."""
+"""Approximations judged against a reference posterior. It takes results, and runs no sampler."""

@@ -9,6 +9,8 @@ from scipy import special
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.mcmc.evidence.estimate import Evidence
+from osbm.mcmc.evidence.weighing import Weighing
+from osbm.mcmc.posterior import Posterior
 from osbm.vbem.corrections import anchor_at
 from osbm.vbem.engine import Settings, run
 from osbm.vbem.fit import Fit
@@ -18,6 +20,8 @@ class Sampled(NamedTuple):
     """What the chains of one Q found."""
 
     evidence: Evidence
+    headroom: float
+    """Nats that more searching might plausibly add to it."""
     in_use: Floats
     """P(k classes in use | X, Q), for k = 0..Q."""
     labellings: float
@@ -26,6 +30,22 @@ class Sampled(NamedTuple):
     """What the logistic bound loses at the fit's memberships."""
     max_r_hat: float
     min_ess: float
+
+
+def summarise(fit: Fit, weighing: Weighing, posterior: Posterior) -> Sampled:
+    """`posterior` is aligned to `fit`."""
+    evidence, diagnostics = weighing.evidence(fit.il_osbm, None), posterior.diagnostics
+    # An estimate below the bound is short by at least the difference.
+    headroom = max(weighing.headroom, fit.il_osbm - evidence.value, 2.0 * (not evidence.reliable))
+    return Sampled(
+        evidence,
+        headroom,
+        in_use_distribution(posterior.raw.Z[..., : fit.n_classes]),
+        labellings(fit, posterior.matching.complemented),
+        slack(fit),
+        diagnostics.table["r_hat"].drop("memberships").max(),
+        diagnostics.min_ess,
+    )
 
 
 def in_use(Z: Ints) -> Bools:
@@ -41,7 +61,7 @@ def in_use_distribution(Z: Ints) -> Floats:
 def labellings(fit: Fit, complemented: Bools) -> float:
     """The distinct orders of the fit's classes, and the chains' odds against its orientation."""
     kinds = fit.spec.class_kinds
-    _, equal = np.unique(np.vstack([kinds, fit.memberships]), axis=1, return_counts=True)
+    _, equal = np.unique(np.vstack([kinds, fit._full_tau > 0.5]), axis=1, return_counts=True)
     orders = special.gammaln(np.bincount(kinds) + 1).sum() - special.gammaln(equal + 1).sum()
     own = ~complemented.any(axis=-1)
     return float(orders - np.log((own.sum() + 1) / (own.size + 1)))
@@ -49,9 +69,9 @@ def labellings(fit: Fit, complemented: Bools) -> float:
 
 def slack(fit: Fit) -> float:
     """log p(X, Z) less its lower bound, both at the rounded τ."""
-    network, spec, Z = fit.network, fit.spec, fit.memberships.astype(float)
+    network, spec, Z = fit.network, fit.spec, (fit._full_tau > 0.5).astype(float)
     bounded = run(network, spec, Z, Settings(max_iter=0, tied=True), guess=fit.factors.theta)
-    return anchor_at(network, spec, fit.tau, fit.factors).mode.log_joint - bounded.bound
+    return anchor_at(network, spec, fit._full_tau, fit.factors).mode.log_joint - bounded.bound
 
 
 def evidence_table(
@@ -72,6 +92,8 @@ def evidence_table(
                 "log_evidence": evidence.value,
                 "std_error": evidence.std_error,
                 "reliable": evidence.reliable,
+                "unseen_share": evidence.unseen_share,
+                "headroom": found.headroom,
                 "log_bayes_factor": evidence.value - base.value,
                 "bayes_factor_error": 0.0
                 if q == chosen
@@ -91,11 +113,7 @@ def evidence_table(
 
 
 def in_use_table(sampled: Mapping[int, Sampled]) -> pd.DataFrame:
-    """P(k classes in use | X) for each Q, and pooled with equal prior odds on the reliable Q."""
+    """P(k classes in use | X) for each Q, and pooled with equal prior odds on those Q."""
     table = pd.DataFrame({f"Q={q}": pd.Series(sampled[q].in_use) for q in sorted(sampled)})
     table = table.fillna(0.0).rename_axis("in_use")
-    reliable = [q for q in sampled if sampled[q].evidence.reliable]
-    if not reliable:
-        return table.assign(pooled=np.nan)
-    weights = special.softmax([sampled[q].evidence.value for q in reliable])
-    return table.assign(pooled=table[[f"Q={q}" for q in reliable]] @ weights)
+    return table.assign(pooled=table @ special.softmax([sampled[q].evidence.value for q in sorted(sampled)]))

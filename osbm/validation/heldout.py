@@ -2,26 +2,25 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from osbm.arrays import Floats, Ints
-from osbm.mcmc.draws import Draws
-from osbm.model import pair_logits
 from osbm.network import Network
 
 COLUMNS = ["pairs", "edges", "log_score", "log_score_error", "auc"]
+MAX_PAIRS, MAX_PAIRS_PER_VERTEX = 20_000, 5
+"""The larger of the two limits applies. Every hidden pair is a term in every scan."""
 
 
 def choose_pairs(network: Network, share: float, rng: np.random.Generator) -> Ints:
-    """A random share of the observed pairs, edges or not."""
-    pairs = np.argwhere(network.observed())
-    return pairs[rng.choice(len(pairs), round(share * len(pairs)), replace=False)]
-
-
-def mean_probability(draws: Draws, pairs: Ints) -> Floats:
-    """The posterior mean of each pair's edge probability."""
-    each = (special.expit(pair_logits(Z, W, pairs)) for Z, W in zip(draws.Z, draws.W, strict=True))
-    return sum(each, np.zeros(len(pairs))) / len(draws.W)
+    """A random share of the observed pairs, edges or not, up to a number that keeps a scan sparse."""
+    n, count = network.n_vertices, round(share * network.n_pairs)
+    count = min(count, max(MAX_PAIRS, MAX_PAIRS_PER_VERTEX * n))
+    # Distinct cells of the matrix in random order, so many that enough of them are observed pairs.
+    enough = min(n * n, round(1.2 * count * n * n / max(network.n_pairs, 1)) + 1000)
+    i, j = np.divmod(rng.choice(n * n, enough, replace=False), n)
+    observed = (i != j if network.directed else i < j) & (network.missing[i, j] == 0)
+    return np.column_stack([i, j])[observed][:count]
 
 
 def scores(network: Network, pairs: Ints, predictions: dict[str, Floats]) -> pd.DataFrame:

@@ -1,44 +1,96 @@
-"""The variational and corrected intervals, and τ, against aligned posterior draws."""
+"""Approximate intervals and membership probabilities against aligned posterior draws."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from osbm.arrays import Floats
+from osbm.arrays import Bools, Floats
 from osbm.mcmc.arviz_compat import ess, mcse
-from osbm.mcmc.draws import Draws
+from osbm.model import Specification
+from osbm.model.draws import Draws, summarise
 from osbm.validation.thresholds import ERRORS, Thresholds
-from osbm.vbem.fit import METHODS, Fit, interval_table
 
 FAILURES = ("too narrow", "shifted", "too wide")
+"""In the order in which they name a verdict."""
 UNCOMPARED = ("empty class", "unmatched class")
+"""The second is found only in results saved in format 1."""
+LEAST_ESS = 10
+"""With fewer effective draws the errors themselves are unknown, and no failure is beyond doubt."""
 
 
-def compare_intervals(fit: Fit, draws: Draws, level: float, limits: Thresholds) -> pd.DataFrame:
-    """One row for each parameter. Columns start with variational_, corrected_ or mcmc_."""
-    values = draws.parameters(fit.spec)
-    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
-    mean, sd = values.mean(axis=(0, 1)), values.std(axis=(0, 1), ddof=1)
-    relative_error = mcse((values - mean) ** 2) / (2 * sd**2)
-    shift_error, size = mcse(values) / sd, ess(values, "tail")
-    notes, parts = _notes(fit, draws.Z.mean(axis=(0, 1)), limits), []
-    for method, factors in zip(METHODS, (fit.factors, fit._correction.factors), strict=True):
-        table = interval_table(fit.spec, factors, level)
-        inside = (values >= table["lower"].to_numpy()) & (values <= table["upper"].to_numpy())
+class Intervals(NamedTuple):
+    """The intervals of one approximation. The errors are its own, if it comes as draws."""
+
+    table: pd.DataFrame
+    """mean, sd, lower and upper, by parameter. NaN where the approximation has no such draws."""
+    mean_error: Floats | float = 0.0
+    relative_sd_error: Floats | float = 0.0
+    mass_error: Floats | float = 0.0
+    """Of the probability between the ends of an interval."""
+
+
+def intervals_of_draws(spec: Specification, values: Floats, level: float) -> Intervals:
+    """From `Draws.parameters`."""
+    table, known = summarise(spec, values, level), np.nan_to_num(values)
+    squares = (known - known.mean(axis=(0, 1))) ** 2
+    relative = mean_error(squares) / np.maximum(2 * squares.mean(axis=(0, 1)), 1e-300)
+    mass_error = np.sqrt(level * (1 - level) / ess(known, "tail"))
+    return Intervals(table, mean_error(known), relative, mass_error)
+
+
+def mean_error(values: Floats | Bools) -> Floats:
+    """The Monte Carlo error of a mean: by ArviZ, or from the chains' spread if that is larger."""
+    if len(values) == 1:
+        return mcse(values)
+    return np.fmax(mcse(values), values.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(values)))
+
+
+def compare_intervals(
+    spec: Specification,
+    approximations: Mapping[str, Intervals],
+    tau: Floats,
+    draws: Draws,
+    in_mode: Bools,
+    level: float,
+    limits: Thresholds,
+) -> pd.DataFrame:
+    """One row for each parameter. Columns start with an approximation's name, or with mcmc_.
+
+    `in_mode` marks the draws in the approximation's own mode, against which the sd and the mass
+    are also measured.
+    """
+    values = draws.parameters(spec)
+    reference, own = intervals_of_draws(spec, values, level), values[in_mode]
+    mean, sd = (reference.table[name].to_numpy() for name in ("mean", "sd"))
+    size, posterior = ess(np.nan_to_num(values), "tail"), draws.Z.mean(axis=(0, 1))
+    empty = _by_parameter(spec, empty_classes(tau))
+    lacking = _by_parameter(spec, lacking_classes(tau, posterior, limits))
+    parts = []
+    for name, (table, *errors) in approximations.items():
+        lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+        inside = (values >= lower) & (values <= upper)
         figures = pd.DataFrame(
             {
                 "sd_ratio": table["sd"] / sd,
                 "shift": (table["mean"] - mean) / sd,
                 "mass": inside.mean(axis=(0, 1)),
                 # With every draw on one side, the error is that of a single draw on the other.
-                "mass_error": np.maximum(mcse(inside), 1 / size),
+                "mass_error": np.hypot(np.maximum(mean_error(inside), 1 / size), errors[2]),
+                "sd_ratio_in_mode": table["sd"] / own.std(axis=0) if len(own) >= 50 else np.nan,
+                "mass_in_mode": inside[in_mode].mean(axis=0) if len(own) >= 50 else np.nan,
             }
         )
-        status = _status(figures, relative_error, shift_error, level, limits)
-        figures[notes != ""] = np.nan
-        figures["status"] = np.where(notes == "", status, notes)
-        parts.append(pd.concat([table, figures], axis=1).add_prefix(f"{method}_"))
-    mcmc = pd.DataFrame({"mean": mean, "sd": sd, "lower": lower, "upper": upper}, parts[0].index)
-    return pd.concat([*parts, mcmc.add_prefix("mcmc_")], axis=1).assign(level=level)
+        shift_error = np.hypot(reference.mean_error, errors[0]) / sd
+        sd_error = np.hypot(reference.relative_sd_error, errors[1])
+        status = np.where(lacking, "shifted", _status(figures, sd_error, shift_error, level, limits))
+        status = np.where((size < LEAST_ESS) & (status != "adequate"), "borderline", status)
+        figures[empty] = np.nan
+        figures["status"] = np.where(empty, UNCOMPARED[0], status)
+        parts.append(pd.concat([table, figures], axis=1).add_prefix(f"{name}_"))
+    joined = pd.concat([*parts, reference.table.add_prefix("mcmc_")], axis=1).assign(level=level)
+    return joined.dropna(subset=[f"{name}_mean" for name in (*approximations, "mcmc")])
 
 
 def _status(
@@ -60,21 +112,31 @@ def _status(
     return np.select([clear != "", apparent != ""], [clear, "borderline"], "adequate")
 
 
-def _notes(fit: Fit, posterior: Floats, limits: Thresholds) -> np.ndarray:
-    """For each parameter, why it cannot be compared, or nothing."""
-    majority = fit.tau.mean(axis=0) > 0.5
-    ours, theirs = np.abs(fit.tau - majority), np.abs(posterior - majority)
-    union = np.maximum(ours, theirs).sum(axis=0)
-    unmatched = np.minimum(ours, theirs).sum(axis=0) < limits.class_overlap * union
-    by_class = np.select([~(ours > 0.5).any(axis=0), unmatched], UNCOMPARED, "")
-    rows, columns = (np.append(by_class, "")[side] for side in fit.spec.entries)
-    return np.concatenate([np.where(rows == "", columns, rows), by_class, [""]])
+def empty_classes(tau: Floats) -> Bools:
+    """The classes that hold nobody or everybody, whose weights the data do not inform."""
+    return np.asarray((tau <= 0.5).all(axis=0) | (tau >= 0.5).all(axis=0))
 
 
-def compare_memberships(fit: Fit, draws: Draws, limits: Thresholds) -> pd.DataFrame:
-    """One row for each vertex: τ, P(Z = 1 | X), and whether they differ."""
-    tau = fit.to_frame(probabilities=True).rename_axis(columns=None)
-    posterior = pd.DataFrame(draws.Z.mean(axis=(0, 1)), tau.index)
-    difference = np.abs(fit.tau - posterior.to_numpy()).max(axis=1)
-    table = pd.concat([tau.add_prefix("tau_"), posterior.add_prefix("mcmc_")], axis=1)
+def lacking_classes(tau: Floats, posterior: Floats, limits: Thresholds) -> Bools:
+    """The classes of the approximation that most of the posterior does not have."""
+    majority = tau.mean(axis=0) > 0.5
+    ours, theirs = np.abs(tau - majority), np.abs(posterior - majority)
+    shared, union = np.minimum(ours, theirs).sum(axis=0), np.maximum(ours, theirs).sum(axis=0)
+    return (shared < limits.class_overlap * union) & ~empty_classes(tau)
+
+
+def _by_parameter(spec: Specification, classes: Bools) -> Bools:
+    """The parameters that belong to any of the marked classes."""
+    rows, columns = (np.append(classes, False)[side] for side in spec.entries)
+    return np.concatenate([rows | columns, classes, [False]])
+
+
+def compare_memberships(
+    index: pd.Index, tau: Floats, posterior: Floats, corrected: Floats | None, limits: Thresholds
+) -> pd.DataFrame:
+    """One row for each vertex: τ, the corrected probabilities, P(Z = 1 | X), and the differences."""
+    given = {"tau": tau, "corrected": corrected, "mcmc": posterior}
+    parts = [pd.DataFrame(p, index).add_prefix(f"{k}_") for k, p in given.items() if p is not None]
+    difference = np.abs(tau - posterior).max(axis=1)
+    table = pd.concat(parts, axis=1)
     return table.assign(difference=difference, differs=difference > limits.membership)

@@ -4,12 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.model import draw_edges
 from osbm.network import Network
 
-REPLICATES = 200
+
+def n_replicates(network: Network) -> int:
+    """200, or fewer where counting the triangles of each is dear."""
+    degrees = network.adjacency.sum(axis=0, dtype=float)
+    return int(np.clip(5e8 / (degrees @ degrees + 1), 20, 200))
 
 
 def statistics(network: Network) -> dict[str, float]:
@@ -24,9 +29,8 @@ def statistics(network: Network) -> dict[str, float]:
     if network.directed:
         found["reciprocity"] = mutual.sum() / max(X.nnz, 1)
     linked = (X + X.T - mutual).astype(np.float32)
-    if linked.nnz > network.n_vertices**2 / 30:
-        linked = linked.toarray()
-    found["triangles"] = ((linked @ linked) * linked).sum(dtype=float) / 6
+    upper = sparse.csr_array(sparse.triu(linked))
+    found["triangles"] = ((upper @ upper) * upper).sum(dtype=float)
     return {name: float(value) for name, value in found.items()}
 
 

@@ -2,23 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from osbm.validation.thresholds import Thresholds
-from osbm.validation.verdict import Verdict
+from osbm.mcmc.arviz_compat import Container
+from osbm.validation.comparison import COMPARED_TABLES, Compared
 from osbm.vbem.selection import Selection
 
-TABLES = (
-    "intervals",
-    "evidence",
-    "classes_in_use",
-    "memberships",
-    "diagnostics",
-    "predictive_checks",
-    "held_out",
-)
+TABLES = (*COMPARED_TABLES, "evidence", "classes_in_use", "predictive_checks", "held_out")
 
 
 class Options(NamedTuple):
@@ -33,27 +25,27 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Findings:
-    verdict: Verdict
+class Findings(Compared):
+    """The comparison of the chosen fit with its posterior, and the checks of the choice."""
+
     selection: Selection
-    posterior: Any
-    """The draws at the chosen Q, aligned to its fit, in ArviZ's container."""
-    intervals: pd.DataFrame
-    """By parameter: the three intervals, and how the first two compare with MCMC."""
+    posteriors: Mapping[int, Container]
+    """By Q: the draws, aligned to the fit, in ArviZ's container."""
     evidence: pd.DataFrame
     """By Q: the criteria, the evidence, Bayes factors, and the parts of the gap."""
     classes_in_use: pd.DataFrame
     """The posterior of the number of classes that are neither empty nor all-ones."""
-    memberships: pd.DataFrame
-    """By vertex: τ against P(Z = 1 | X)."""
-    diagnostics: pd.DataFrame
-    """R-hat and effective sample sizes at the chosen Q."""
     predictive_checks: pd.DataFrame
     held_out: pd.DataFrame
     """Empty if no pairs were held out."""
     options: Options
-    thresholds: Thresholds
-    versions: Mapping[str, str]
+    notes: tuple[str, ...] = ()
+    """Sentences on a better optimum, or a better model, that the run has met."""
+
+    @property
+    def posterior(self) -> Container:
+        """The draws at the chosen Q."""
+        return self.posteriors[self.selection.best.n_classes]
 
     @property
     def seed(self) -> int:

@@ -10,7 +10,7 @@ ERRORS = 2
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The thresholds of `validate`."""
+    """The thresholds of `validate` and `compare`."""
 
     sd_ratio: float = 0.8
     """An interval is too narrow below this ratio to the posterior sd, too wide above 1 / it."""
@@ -21,7 +21,7 @@ class Thresholds:
     membership: float = 0.25
     """A vertex is listed if some τ differs from its posterior probability by more."""
     class_overlap: float = 0.5
-    """A class is unmatched if its Jaccard index with the posterior's class is lower."""
+    """The posterior lacks a class if its Jaccard index with the posterior's class is lower."""
     confirmed: float = 0.75
     """Q is confirmed if the posterior gives its number of classes in use this probability."""
     contradicted: float = 0.05
@@ -29,7 +29,7 @@ class Thresholds:
     out_of_reach: float = 20.0
     """An unreliable evidence is set aside if every estimate for its Q trails by so many nats."""
     r_hat: float = 1.05
-    """Intervals are judged only up to this R-hat,"""
+    """Intervals are called adequate only up to this R-hat,"""
     ess: float = 100.0
     """and from this bulk effective sample size."""
 
@@ -40,3 +40,9 @@ class Thresholds:
             object.__setattr__(self, name, check(f"The threshold {name}", getattr(self, name)))
         if self.contradicted >= self.confirmed:
             raise InputError("The threshold contradicted must be below the threshold confirmed.")
+
+
+def checked_thresholds(thresholds: object) -> Thresholds:
+    if not isinstance(thresholds, Thresholds):
+        raise InputError(f"thresholds must be an osbm.Thresholds, not {thresholds!r}.")
+    return thresholds

@@ -1,29 +1,23 @@
 """Draws from a fit's posterior: one function for each method of `Fit.to_arviz`."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from osbm.arrays import Floats, Ints
-from osbm.checks import warn
 from osbm.model import Specification
+from osbm.model.draws import Draws
 from osbm.model.graph import Graph, graph_of
 from osbm.model.patterns import encode
+from osbm.model.symmetry import match_classes
+from osbm.moves.chain import draw_alpha, empty_trace, run_chain
+from osbm.moves.counts import count as count_patterns
+from osbm.moves.newton import newton
+from osbm.moves.target import make_target, step_cost
 from osbm.network import Network
-from osbm.vbem.corrections import anchor_at, corrected_factors
 from osbm.vbem.factors import Factors
 from osbm.vbem.laplace import count, pattern_logits
 
-
-class FitDraws(NamedTuple):
-    """The fields of `osbm.mcmc.draws.Draws`. Every array starts with the axes (chain, draw)."""
-
-    Z: Ints
-    W: Floats
-    alpha: Floats
-    beta: Floats
-    log_likelihood: Floats
-    """log p(X | Z, W). NaN for a draw with more distinct memberships than `count` keeps apart."""
+CHAIN_WORK = 3e5
+"""The length of the corrected chain, as `step_cost` counts it."""
 
 
 def variational_draws(
@@ -33,7 +27,7 @@ def variational_draws(
     factors: Factors,
     n_draws: int,
     rng: np.random.Generator,
-) -> FitDraws:
+) -> Draws:
     """One chain of independent draws from q(θ) q(α) q(β) Π Bernoulli(Z_iq | τ_iq)."""
     noise = rng.standard_normal((n_draws, spec.n_parameters))
     theta = factors.theta.mean + noise @ np.linalg.cholesky(factors.theta.covariance).T
@@ -45,7 +39,7 @@ def variational_draws(
         Z[k] = rng.random(tau.shape) < tau
         log_likelihood[k] = _log_likelihood(graph, spec, Z[k], theta[k])
     W = spec.to_matrix(theta)
-    return FitDraws(Z[None], W[None], alpha[None], beta[None], log_likelihood[None])
+    return Draws(Z[None], W[None], alpha[None], beta[None], log_likelihood[None])
 
 
 def corrected_draws(
@@ -53,16 +47,26 @@ def corrected_draws(
     spec: Specification,
     tau: Floats,
     factors: Factors,
-    n_draws: int,
+    n_draws: int | None,
     rng: np.random.Generator,
-) -> FitDraws:
-    """As `variational_draws`, after replacing the variational `factors` by the corrected ones."""
-    corrected = corrected_factors(network, spec, anchor_at(network, spec, tau, factors))
-    if corrected.doubt:
-        warn(f"{corrected.doubt} The corrected draws may be too narrow: check with validate.")
-    if corrected.skewed:
-        warn(f"The corrected draws miss the long tail of {', '.join(corrected.skewed)}.")
-    return variational_draws(network, spec, tau, corrected.factors, n_draws, rng)
+) -> Draws:
+    """One Markov chain on the exact likelihood, started at the fit and kept in its labels.
+
+    The chain explores the fit's mode, and seldom finds another. Its length follows from the cost
+    of a step, so that it takes about as long as a fit. Without `n_draws`, it keeps as many draws
+    as are useful and fit in memory.
+    """
+    target, codes, theta = make_target(graph_of(network), spec), encode(tau > 0.5), factors.theta.mean.copy()
+    n_steps = int(np.clip(CHAIN_WORK / step_cost(target, len(np.unique(codes))), 50, 10_000))
+    n_draws = n_draws or max(10, min(n_steps, 2000, 10**8 // tau.size))
+    trace, thinning = empty_trace(target, n_draws), max(1, n_steps // n_draws)
+    newton(target, count_patterns(target, codes), theta, 1.0, 1.0, 20)
+    warmup = np.zeros(n_steps // 10, dtype=np.int64)
+    run_chain(target, codes, theta, trace, np.append(warmup, np.arange(n_draws).repeat(thinning)), rng)
+    Z, W = trace.Z[None], spec.to_matrix(trace.theta)[None]
+    matching, alpha = match_classes(spec, Z, tau), draw_alpha(spec, Z, rng)
+    aligned = matching.memberships(Z), matching.weights(W), matching.proportions(alpha)
+    return Draws(*aligned, trace.beta[None], trace.log_likelihood[None])
 
 
 DRAW_BY_METHOD = {"variational": variational_draws, "corrected": corrected_draws}

@@ -1,6 +1,6 @@
 """The result of a variational fit."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,16 @@ import pandas as pd
 from osbm.arrays import Floats, Ints
 from osbm.checks import PathLike, one_of, probability, resolve_seed, warn, whole_number
 from osbm.model import Specification
+from osbm.model.draws import Draws, summarise
 from osbm.network import Network
 from osbm.parallel import single_threaded
 from osbm.vbem.corrections import Corrected, anchor_at, corrected_factors
-from osbm.vbem.drawing import DRAW_BY_METHOD
+from osbm.vbem.drawing import DRAW_BY_METHOD, corrected_draws
 from osbm.vbem.factors import Factors
-from osbm.vbem.prediction import edge_probabilities
+from osbm.vbem.prediction import edge_probabilities, mean_probabilities
 
 METHODS = ("variational", "corrected")
+PREDICTING_DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +44,8 @@ class Fit:
     seed: int
     versions: Mapping[str, str] = field(default_factory=dict)
     """Of Python and the packages that made the fit."""
+    degree_tau: Floats | None = None
+    """N×K: τ of the degree classes, if the model has any. See `activity`."""
 
     @property
     def n_classes(self) -> int:
@@ -64,7 +68,10 @@ class Fit:
 
     @property
     def W_mean(self) -> Floats:
-        """(Q+1)×(Q+1): row = sender, column = receiver, last index = the constant."""
+        """(Q+1)×(Q+1): row = sender, column = receiver, last index = the constant.
+
+        Degree classes add rows and columns between the ordinary classes and the constant.
+        """
         return self.spec.to_matrix(self.factors.theta.mean) + 0.0
 
     @property
@@ -72,41 +79,101 @@ class Fit:
         """The variational sds of W: too small on sparse networks. See `intervals`."""
         return self.spec.to_matrix(self.factors.theta.sd)
 
+    @property
+    def activity(self) -> pd.DataFrame:
+        """What each vertex's degree classes add to the logit of its sending and its receiving.
+
+        Both are 0 without degree classes, and they are equal in an undirected network.
+        """
+        W, degree = self.W_mean, slice(self.n_classes, -1)
+        effects = self._full_tau[:, degree] @ np.column_stack([W[degree, -1], W[-1, degree]])
+        return pd.DataFrame(effects, self._index, ["sending", "receiving"])
+
     def intervals(self, level: float = 0.95, method: str = "variational") -> pd.DataFrame:
         """Equal-tailed credibility intervals of W, U, V, W*, α and β, one parameter a row.
 
-        "variational" gives the paper's. "corrected" uses the exact likelihood, and warns where
-        memberships are too uncertain for it, or the posterior too skewed.
+        Args:
+            level: the probability that each interval is meant to hold.
+            method: "variational" gives the paper's intervals. "corrected" uses the exact
+                likelihood around the fit: by formulas where the memberships are nearly certain,
+                and by a short Markov chain, with a warning, where they are not.
+
+        Returns:
+            The columns mean, sd, lower, upper, level and method.
         """
-        level, factors = probability("level", level), self.factors
+        level = probability("level", level)
         if one_of("method", method, METHODS) == "corrected":
-            factors = self._correction.factors
             if doubt := self._correction.doubt:
-                warn(f"{doubt} The corrected intervals may be too narrow: check with validate.")
-            if skewed := self._correction.skewed:
+                warn(
+                    f"{doubt} The corrected intervals come from a short chain, which may miss "
+                    "other modes: check with validate."
+                )
+            elif skewed := self._correction.skewed:
                 warn(
                     f"Few edges or gaps inform {', '.join(skewed[:5])}{', …' * (len(skewed) > 5)}. "
                     "The posterior has a long tail there, which the corrected intervals miss."
                 )
-        return interval_table(self.spec, factors, level).assign(level=level, method=method)
+        return self._intervals(level, method).assign(level=level, method=method)
+
+    def membership_probabilities(self, method: str = "variational") -> Floats:
+        """N×Q: the probability that each vertex is in each class.
+
+        Args:
+            method: "variational" gives `tau`, which is overconfident. "corrected" averages over Z
+                and θ on the exact likelihood, by a short Markov chain from the fit. That leaves
+                out the posterior's other modes, which `osbm.sample` includes.
+        """
+        if one_of("method", method, METHODS) == "variational":
+            return self.tau.copy()
+        return self._chain.Z[0, :, :, : self.n_classes].mean(axis=0)
+
+    def predict_proba(self, pairs: Iterable[Sequence[Hashable]], method: str = "variational") -> Floats:
+        """The posterior probability of an edge between each pair of vertices.
+
+        Args:
+            pairs: (sender, receiver) pairs of names.
+            method: "variational" or "corrected", as in `membership_probabilities`.
+        """
+        return self._predict(self.network.locate(pairs), one_of("method", method, METHODS))
+
+    def _predict(self, pairs: Ints, method: str) -> Floats:
+        if method == "variational":
+            return edge_probabilities(self.spec, self._full_tau, self.factors.theta, pairs)
+        every = max(1, self._chain.beta.size // PREDICTING_DRAWS)
+        return mean_probabilities(self._chain.Z[0, ::every], self._chain.W[0, ::every], pairs)
+
+    def _intervals(self, level: float, method: str) -> pd.DataFrame:
+        if method == "variational":
+            return interval_table(self.spec, self.factors, level)
+        if not self._correction.doubt:
+            return interval_table(self.spec, self._correction.factors, level)
+        return summarise(self.spec, self._chain.parameters(self.spec), level)
+
+    @property
+    def _full_tau(self) -> Floats:
+        """τ of the ordinary classes, then of the degree classes."""
+        return self.tau if self.degree_tau is None else np.hstack([self.tau, self.degree_tau])
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.names, name="vertex", tupleize_cols=False)
 
     @cached_property
     def _correction(self) -> Corrected:
         with single_threaded():
-            anchor = anchor_at(self.network, self.spec, self.tau, self.factors)
+            anchor = anchor_at(self.network, self.spec, self._full_tau, self.factors)
             return corrected_factors(self.network, self.spec, anchor)
 
-    def predict_proba(self, pairs: Iterable[Any]) -> Floats:
-        """The posterior probability of an edge, for each (sender, receiver) pair of names."""
-        return edge_probabilities(
-            self.spec, self.tau, self.factors.theta, self.network.locate(pairs)
-        )
+    @cached_property
+    def _chain(self) -> Draws:
+        rng = np.random.default_rng([self.seed, 1])
+        with single_threaded():
+            return corrected_draws(self.network, self.spec, self._full_tau, self.factors, None, rng)
 
     def to_frame(self, probabilities: bool = False) -> pd.DataFrame:
         """The memberships (or τ) with one row for each vertex, by name."""
-        index = pd.Index(self.names, name="vertex", tupleize_cols=False)
         values = self.tau.copy() if probabilities else self.memberships
-        return pd.DataFrame(values, index, pd.RangeIndex(self.n_classes, name="class"))
+        return pd.DataFrame(values, self._index, pd.RangeIndex(self.n_classes, name="class"))
 
     def to_sets(self) -> list[set[Hashable]]:
         """The names of the members of each class."""
@@ -136,12 +203,11 @@ class Fit:
         """Draws from this posterior in ArviZ's container, with the variables of `osbm.sample`.
 
         Args:
-            method: "variational" or "corrected", as in `intervals`.
-            draws: the number of draws. They are independent, and form one chain.
+            method: "variational" or "corrected", as in `membership_probabilities`.
+            draws: the number of draws, which form one chain. Variational draws are independent.
             seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
         """
         from osbm.mcmc.container import to_container
-        from osbm.mcmc.draws import Draws
         from osbm.mcmc.groups import check_draws
 
         draw = DRAW_BY_METHOD[one_of("method", method, METHODS)]
@@ -149,9 +215,9 @@ class Fit:
         check_draws(self.network, self.spec, draws)
         rng = np.random.default_rng(seed)
         with single_threaded():
-            drawn = draw(self.network, self.spec, self.tau, self.factors, draws, rng)
+            drawn = draw(self.network, self.spec, self._full_tau, self.factors, draws, rng)
         attrs = {"method": method, "seed": seed}
-        return to_container(self.network, self.spec, Draws(*drawn), {}, attrs)
+        return to_container(self.network, self.spec, drawn, {}, attrs)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
@@ -164,7 +230,7 @@ class Fit:
         classes = Z.sum(axis=1)
         return "\n".join(
             [
-                f"Fit with Q = {self.n_classes} ({self.spec.structure_name}) of {self.network}",
+                f"Fit with Q = {self.n_classes} ({self.spec.description}) of {self.network}",
                 f"  IL_osbm {self.il_osbm:.2f}, corrected evidence {self.corrected_evidence:.2f}"
                 + (", ξ tied" if self.tied else "")
                 + ("" if self.converged else ", NOT converged"),

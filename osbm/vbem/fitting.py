@@ -4,14 +4,19 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
 
+import numpy as np
+
 from osbm.arrays import Floats
 from osbm.model import Specification
+from osbm.model.graph import graph_of
+from osbm.moves.target import make_target, step_cost
 from osbm.network import Network
 from osbm.parallel import run_reporting, run_tasks, single_threaded
+from osbm.search import Member
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.fit import Fit
-from osbm.vbem.restarts import from_kmeans, from_search
+from osbm.vbem.restarts import find_peaks, finish, from_kmeans, from_search
 from osbm.vbem.orientation import orientation_cost
 from osbm.vbem.selection import CRITERIA
 from osbm.versions import versions
@@ -27,16 +32,17 @@ def make_fit(
         evidence = corrected_evidence(spec, anchor_at(network, spec, result.tau, result.factors))
     trace, converged = result.bound_trace, bool(result.converged)
     provenance = (settings.tied, init, seed, versions())
-    return Fit(network, spec, result.tau, result.factors, trace, converged, evidence, *provenance)
+    tau, rest = np.hsplit(result.tau, [spec.n_classes])
+    found = (tau, result.factors, trace, converged, evidence)
+    return Fit(network, spec, *found, *provenance, rest if spec.degree_classes else None)
 
 
 def best_of(finalists: Sequence[Fit], criterion: str) -> Fit:
     """By the criterion, less the preference for the smaller of a class and its complement."""
 
     def merit(fit: Fit) -> float:
-        return getattr(fit, CRITERIA[criterion]) - orientation_cost(
-            fit.spec, fit.tau.sum(axis=0), len(fit.tau)
-        )
+        cost = orientation_cost(fit.spec, fit._full_tau.sum(axis=0), len(fit.tau))
+        return getattr(fit, CRITERIA[criterion]) - float(cost)
 
     return max(finalists, key=merit)
 
@@ -72,12 +78,24 @@ def fit_by_search(
     return fits
 
 
-def quick_fit(network: Network, spec: Specification, seed: int, tied: bool = False) -> Fit:
+def fit_from_members(
+    network: Network, members: Sequence[Member], settings: Settings, seed: int
+) -> list[Fit]:
+    """The finalists among the peaks of these members of an atlas, which come heaviest first."""
+    spec, graph = members[0].spec, graph_of(network)
+    affordable = 2 + int(2e4 / step_cost(make_target(graph, spec), members[0].n_patterns))
+    with single_threaded():
+        peaks = find_peaks(network, graph, members[:affordable], np.random.default_rng(seed))
+        runs = finish(network, spec, peaks, settings)
+    return [make_fit(network, spec, result, settings, "search", seed) for result in runs]
+
+
+def quick_fit(network: Network, spec: Specification, seed: int, tied: bool = False, criterion: str = "il_osbm") -> Fit:
     """One search with little patience, for work that needs many fits."""
     (finalists,) = fit_by_search(
         network, [[spec]], Settings(tied=tied, effort=0.2), 1, seed, 1, False
     )
-    return best_of(finalists, "il_osbm")
+    return best_of(finalists, criterion)
 
 
 def _search_task(

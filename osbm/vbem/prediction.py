@@ -1,11 +1,11 @@
-"""Edge probabilities under the variational posterior."""
+"""Edge probabilities under the variational posterior, or averaged over draws."""
 
 import numpy as np
 from scipy import special
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
-from osbm.model import Specification, with_constant
+from osbm.model import Specification, pair_logits, with_constant
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.factors import Gaussian
 
@@ -16,8 +16,7 @@ _CHUNK = 10_000
 def edge_probabilities(spec: Specification, tau: Floats, theta: Gaussian, pairs: Ints) -> Floats:
     """E[g(aᵢⱼ)]. The most doubtful membership of each end is summed over, and the logit is then
     taken as Gaussian, with its exact mean and variance under q(Z) q(W)."""
-    if (pairs[:, 0] == pairs[:, 1]).any():
-        raise InputError("A pair has the same vertex twice, but the model has no loops.")
+    _refuse_loops(pairs)
     algebra, W = algebra_of(spec), spec.to_matrix(theta.mean)
     form, total = algebra.pair_form(theta.second_moment), np.zeros(len(pairs))
     for start in range(0, len(pairs), _CHUNK):
@@ -38,3 +37,18 @@ def _branches(tau: Floats) -> list[tuple[Floats, Floats]]:
     outside, inside = with_constant(tau), with_constant(tau)
     outside[doubtful], inside[doubtful] = 0, 1
     return [(outside, 1 - tau[doubtful]), (inside, tau[doubtful])]
+
+
+def mean_probabilities(Z: Ints, W: Floats, pairs: Ints) -> Floats:
+    """The mean of g(aᵢⱼ) over draws of Z and W, which have one leading axis."""
+    _refuse_loops(pairs)
+    vertices, ends = np.unique(pairs, return_inverse=True)
+    ends, total = ends.reshape(pairs.shape), np.zeros(len(pairs))
+    for memberships, weights in zip(Z, W, strict=True):
+        total += special.expit(pair_logits(memberships[vertices], weights, ends))
+    return total / len(W)
+
+
+def _refuse_loops(pairs: Ints) -> None:
+    if (pairs[:, 0] == pairs[:, 1]).any():
+        raise InputError("A pair has the same vertex twice, but the model has no loops.")

@@ -2,24 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import pandas as pd
 
 from osbm.checks import PathLike
+from osbm.model import Specification
 from osbm.vbem.fit import Fit
 
 CRITERIA = {"il_osbm": "il_osbm", "corrected": "corrected_evidence"}
 """Each criterion, and the attribute of a `Fit` that holds it."""
+
+Key: TypeAlias = tuple[int, str] | tuple[int, str, int]
+"""Q, the label of the structure, and the number of degree classes unless that is 0."""
+
+
+def key_of(spec: Specification, label: str) -> Key:
+    q, k = spec.n_classes, spec.degree_classes
+    return (q, label, k) if k else (q, label)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
     """Fits of several models. `selection[Q]` is the best with Q classes.
 
-    `selection[Q, structure]` picks a structure by its label in `table`.
+    `selection[Q, structure]` picks a structure by its label in `table`, and
+    `selection[Q, structure, K]` also a number of degree classes.
     """
 
-    fits: Mapping[tuple[int, str], Fit]
+    fits: Mapping[Key, Fit]
     criterion: str
 
     def _value(self, fit: Fit) -> float:
@@ -27,29 +38,43 @@ class Selection:
 
     @property
     def best(self) -> Fit:
-        return max(self.fits.values(), key=self._value)
+        return self.fits[self._best_key]
+
+    @property
+    def _best_key(self) -> Key:
+        return max(self.fits, key=lambda key: self._value(self.fits[key]))
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each model, with both criteria in nats."""
+        """One row for each model, with both criteria in nats.
+
+        The column `degree_classes` is there only if some model has them.
+        """
         best = self.best
         rows = [
             {
                 "n_classes": n_classes,
                 "structure": structure,
+                "degree_classes": fit.spec.degree_classes,
                 "il_osbm": fit.il_osbm,
                 "corrected_evidence": fit.corrected_evidence,
                 "n_parameters": fit.spec.n_parameters,
                 "converged": fit.converged,
                 "best": fit is best,
             }
-            for (n_classes, structure), fit in self.fits.items()
+            for (n_classes, structure, *_), fit in self.fits.items()
         ]
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        return table if table["degree_classes"].any() else table.drop(columns="degree_classes")
 
-    def __getitem__(self, key: int | tuple[int, str]) -> Fit:
+    def _family(self) -> dict[int, Fit]:
+        """By Q: the fits that have the structure and the degree classes of the best."""
+        model = self._best_key[1:]
+        return {key[0]: fit for key, fit in self.fits.items() if key[1:] == model}
+
+    def __getitem__(self, key: int | Key) -> Fit:
         wanted = key if isinstance(key, tuple) else (key,)
-        matches = [fit for label, fit in self.fits.items() if label[: len(wanted)] == wanted]
+        matches = [fit for label, fit in self.fits.items() if (*label, 0)[: len(wanted)] == wanted]
         if not matches:
             known = ", ".join(map(str, self.fits if isinstance(key, tuple) else self))
             raise KeyError(f"There is no fit for {key!r}, only for {known}.")
@@ -57,7 +82,7 @@ class Selection:
 
     def __iter__(self) -> Iterator[int]:
         """The numbers of classes, in order."""
-        return iter(sorted({n_classes for n_classes, _ in self.fits}))
+        return iter(sorted({key[0] for key in self.fits}))
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""

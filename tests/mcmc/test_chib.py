@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import osbm
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.evidence import chib, mode_mass, regions
 from osbm.mcmc.evidence.chib import ChibSettings, chib_evidence
 from osbm.mcmc.evidence.estimate import Estimate, judge

@@ -14,7 +14,7 @@ import osbm
 from osbm.mcmc import arviz_compat, overlapping_sbm
 from osbm.mcmc.arviz_compat import from_datasets, to_datasets
 from osbm.mcmc.container import add_groups, read_container, to_container
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.groups import GROUPS, check_groups
 from osbm.model import Specification, log_likelihood, logits
 from osbm.model.symmetry import Matching

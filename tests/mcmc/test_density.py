@@ -11,7 +11,7 @@ from support import random_problem
 
 from osbm.mcmc import model
 from osbm.mcmc.density import check_density
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.model import Prior
 from osbm.network import Network
 

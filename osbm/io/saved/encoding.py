@@ -38,14 +38,15 @@ def encode_spec(spec: Specification) -> xr.Dataset:
     """The specification as attributes."""
     prior = {f"prior_{name}": value for name, value in asdict(spec.prior).items()}
     model = {"n_classes": spec.n_classes, "directed": int(spec.directed)}
-    return xr.Dataset(attrs={**model, "structure": spec.structure, **prior})
+    return xr.Dataset(attrs={**model, "structure": spec.structure, "degree_classes": spec.degree_classes, **prior})
 
 
 def decode_spec(dataset: xr.Dataset) -> Specification:
     """The inverse of `encode_spec`."""
     saved = dataset.attrs
     prior = Prior(**{name: saved[f"prior_{name}"] for name in asdict(Prior())})
-    return Specification(saved["n_classes"], bool(saved["directed"]), saved["structure"], prior)
+    model = saved["n_classes"], bool(saved["directed"]), saved["structure"]
+    return Specification(*model, prior, saved.get("degree_classes", 0))  # Format 1 has none.
 
 
 def encode_frame(frame: pd.DataFrame) -> xr.Dataset:

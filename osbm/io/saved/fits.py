@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from osbm.checks import PathLike
@@ -11,7 +12,7 @@ from osbm.io.saved.store import save_groups
 from osbm.network import Network
 from osbm.vbem.factors import Beta, Factors, Gamma, Gaussian
 from osbm.vbem.fit import Fit
-from osbm.vbem.selection import Selection
+from osbm.vbem.selection import Selection, key_of
 
 Groups: TypeAlias = Mapping[str, xr.Dataset]
 
@@ -21,7 +22,7 @@ _PLAIN = ("converged", "corrected_evidence", "tied", "init", "seed", "versions")
 def _encode_fit(fit: Fit, key: str) -> dict[str, xr.Dataset]:
     theta, alpha, beta = fit.factors
     variables = {
-        "tau": (("vertex", "class"), fit.tau),
+        "tau": (("vertex", "class"), fit._full_tau),
         "theta_mean": ("parameter", theta.mean),
         "theta_covariance": (("parameter", "other_parameter"), theta.covariance),
         "alpha_eta": ("class", alpha.eta),
@@ -42,11 +43,13 @@ def _decode_fit(groups: Groups, key: str, network: Network) -> Fit:
         Gamma(saved["beta_shape"], saved["beta_rate"]),
     )
     spec, plain = decode_spec(groups[f"{key}/spec"]), {name: saved[name] for name in _PLAIN}
-    return Fit(network, spec, values["tau"], factors, values["bound_trace"], **plain)
+    tau, rest = np.hsplit(values["tau"], [spec.n_classes])
+    degree_tau = rest if spec.degree_classes else None
+    return Fit(network, spec, tau, factors, values["bound_trace"], **plain, degree_tau=degree_tau)
 
 
 def encode_selection(selection: Selection) -> dict[str, xr.Dataset]:
-    labels = [structure for _, structure in selection.fits]
+    labels = [key[1] for key in selection.fits]
     groups = {
         "network": encode_network(selection.best.network),
         "selection": xr.Dataset(attrs={"criterion": selection.criterion, "structures": labels}),
@@ -60,7 +63,7 @@ def decode_selection(groups: Groups) -> Selection:
     network, saved, fits = decode_network(groups["network"]), groups["selection"].attrs, {}
     for position, structure in enumerate(saved["structures"]):
         fit = _decode_fit(groups, f"selection/fit_{position}", network)
-        fits[fit.n_classes, structure] = fit
+        fits[key_of(fit.spec, structure)] = fit
     return Selection(fits, saved["criterion"])
 
 

@@ -34,6 +34,14 @@ _JSON_VALUES = "osbm_json"
 _COMPRESSION = {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": True}
 
 
+class NotNetCDFError(InputError):
+    """The file is of some other format."""
+
+
+class ForeignNetCDFError(InputError):
+    """The file is netCDF, but osbm did not save it."""
+
+
 def save_groups(path: PathLike, kind: str, groups: Mapping[str, xr.Dataset]) -> None:
     """Write datasets under keys such as "fits/3/spec". A failure leaves `path` as it was."""
     # HDF5 can crash on a full disk, so it writes to memory and never sees the disk.
@@ -56,6 +64,15 @@ def save_groups(path: PathLike, kind: str, groups: Mapping[str, xr.Dataset]) -> 
     write_atomic(path, image.getbuffer())
 
 
+def load_foreign_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    """The groups of a netCDF file that another program wrote, such as ArviZ, in memory."""
+    try:
+        with xr.open_datatree(os.path.expanduser(path), engine="h5netcdf") as tree:
+            return {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be read as a netCDF file of ArviZ: {error}") from error
+
+
 def load_groups(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
     """The kind of result and its datasets, in memory.
 
@@ -72,7 +89,7 @@ def load_groups(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
             is_hdf5 = b"\x89HDF".startswith(stream.read(4))
             verified = checksum_matches(stream)
             if verified is None and not is_hdf5:
-                raise InputError(
+                raise NotNetCDFError(
                     f"{path} is not a result saved by osbm: it is not a netCDF-4 file."
                 )
             if not (is_readable(source) if verified is None else verified):
@@ -97,7 +114,7 @@ def _damaged(path: PathLike) -> InputError:
 
 def _format_version(path: PathLike, attributes: Mapping[str, SupportsInt]) -> int:
     if "osbm_format" not in attributes:
-        raise InputError(f"{path} is a netCDF or HDF5 file, but not a result saved by osbm.")
+        raise ForeignNetCDFError(f"{path} is a netCDF or HDF5 file, but not a result saved by osbm.")
     version = int(attributes["osbm_format"])
     if version > FORMAT_VERSION:
         raise InputError(

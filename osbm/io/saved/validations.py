@@ -1,41 +1,80 @@
-"""A validation as groups of arrays. docs/saving.md describes the format."""
+"""A comparison or a validation as groups of arrays. docs/saving.md describes the format."""
 
 from dataclasses import asdict
-from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from osbm.io.saved.encoding import decode_frame, encode_frame
+from osbm.io.saved.encoding import decode_frame, decode_spec, encode_frame, encode_spec
 from osbm.io.saved.fits import Groups, decode_selection, encode_selection
-from osbm.mcmc.arviz_compat import from_datasets, to_datasets
+from osbm.mcmc.arviz_compat import Container, from_datasets, to_datasets
+from osbm.model import Specification
+from osbm.validation.comparison import COMPARED_TABLES, Compared
 from osbm.validation.result import TABLES, Findings, Options
 from osbm.validation.thresholds import Thresholds
 from osbm.validation.verdict import Verdict
 
+_NOT_IN_FORMAT_1 = ("modes", "mode_memberships")
 
-def encode_findings(findings: Findings) -> dict[str, xr.Dataset]:
+
+def encode_compared(compared: Compared) -> dict[str, xr.Dataset]:
     records = {
-        "verdict": asdict(findings.verdict),
-        "options": findings.options._asdict(),
-        "thresholds": asdict(findings.thresholds),
-        "versions": dict(findings.versions),
+        "verdict": asdict(compared.verdict),
+        "thresholds": asdict(compared.thresholds),
+        "versions": dict(compared.versions),
     }
+    tables = {name: table for name, table in compared.tables().items() if name != "selection"}
     return (
-        encode_selection(findings.selection)
+        {"spec": encode_spec(compared.spec)}
         | {name: xr.Dataset(attrs=record) for name, record in records.items()}
-        | {f"tables/{name}": encode_frame(getattr(findings, name)) for name in TABLES}
-        | {f"draws/{name}": data for name, data in to_datasets(findings.posterior).items()}
+        | {f"tables/{name}": encode_frame(table) for name, table in tables.items()}
     )
 
 
-def decode_findings(groups: Groups) -> dict[str, Any]:
-    """The fields of `Findings`."""
-    draws = {key[6:]: data for key, data in groups.items() if key.startswith("draws/")}
-    return {
-        "verdict": Verdict(**groups["verdict"].attrs),
-        "selection": decode_selection(groups),
-        "posterior": from_datasets(draws),
-        "options": Options(**groups["options"].attrs),
-        "thresholds": Thresholds(**groups["thresholds"].attrs),
-        "versions": dict(groups["versions"].attrs),
-    } | {name: decode_frame(groups[f"tables/{name}"]) for name in TABLES}
+def encode_findings(findings: Findings) -> dict[str, xr.Dataset]:
+    groups = encode_selection(findings.selection) | encode_compared(findings)
+    groups["options"] = xr.Dataset(attrs=findings.options._asdict())
+    groups["notes"] = xr.Dataset(attrs={"notes": list(findings.notes)})
+    for q, posterior in findings.posteriors.items():
+        folder = _draws_folder(q, findings.spec.n_classes)
+        groups |= {f"{folder}{name}": data for name, data in to_datasets(posterior).items()}
+    return groups
+
+
+def decode_compared(groups: Groups, spec: Specification | None = None) -> Compared:
+    return Compared(
+        verdict=Verdict(**groups["verdict"].attrs),
+        spec=spec or decode_spec(groups["spec"]),
+        thresholds=Thresholds(**groups["thresholds"].attrs),
+        versions=dict(groups["versions"].attrs),
+        **{name: _table(groups, name) for name in COMPARED_TABLES},
+    )
+
+
+def decode_findings(groups: Groups) -> Findings:
+    selection = decode_selection(groups)
+    tables = {name: _table(groups, name) for name in TABLES if name not in COMPARED_TABLES}
+    chosen, posteriors = selection.best.n_classes, dict[int, Container]()
+    for q in tables["evidence"].index.tolist():
+        folder = _draws_folder(q, chosen)
+        draws = {key[len(folder) :]: data for key, data in groups.items() if key.startswith(folder)}
+        if draws or q == chosen:
+            posteriors[q] = from_datasets({"posterior": groups[f"{folder}posterior"]} | draws)
+    return Findings(
+        **vars(decode_compared(groups, selection.best.spec)),
+        **tables,
+        selection=selection,
+        posteriors=posteriors,
+        options=Options(**groups["options"].attrs),
+        notes=tuple(groups["notes"].attrs["notes"]) if "notes" in groups else (),
+    )
+
+
+def _draws_folder(q: int, chosen: int) -> str:
+    return "draws/" if q == chosen else f"draws_{q}/"
+
+
+def _table(groups: Groups, name: str) -> pd.DataFrame:
+    if name in _NOT_IN_FORMAT_1 and f"tables/{name}" not in groups:
+        return pd.DataFrame()
+    return decode_frame(groups[f"tables/{name}"])

@@ -14,6 +14,7 @@ from scipy import special
 
 from osbm.arrays import Floats, Ints
 from osbm.moves.annealing import release, temper
+from osbm.moves.chain import STRETCH
 from osbm.moves.counts import Counts, count, information, log_likelihood
 from osbm.moves.hamiltonian import Quadratic, quadratic_at
 from osbm.moves.newton import newton
@@ -22,8 +23,6 @@ from osbm.search import Member
 
 FIRST_PULL = 60.0
 """The λ at which no membership leaves the centre."""
-STRETCH = 2e5
-"""The most work in one compiled call, as `step_cost` counts it, so that Ctrl-C is heard."""
 
 
 class Particles(NamedTuple):

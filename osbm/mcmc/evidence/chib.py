@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.arviz_compat import ess, rhat
 from osbm.mcmc.chains import advance, posterior_target, start_chains
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.evidence.estimate import Estimate
 from osbm.mcmc.evidence.mode_mass import mode_mass
 from osbm.mcmc.evidence.regions import distances, overlap, profile, union

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from osbm.arrays import Bools, Floats, Ints
 from osbm.mcmc.arviz_compat import mcse, pareto_k
 from osbm.mcmc.chains import posterior_target
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.evidence.anchors import choose_anchors, oriented_alike
 from osbm.mcmc.evidence.bridge import bridge
 from osbm.mcmc.evidence.enumeration import count_orders

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.chains import advance, restart, stretch_length
 from osbm.mcmc.compiling import RUN_OFTEN
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.evidence.anchors import matches, needed_flips, relabel
 from osbm.mcmc.evidence.regression import prior_of_weights
 from osbm.mcmc.kernels.memberships import log_transitions

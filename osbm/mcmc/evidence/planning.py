@@ -5,12 +5,12 @@ that it made, so those choices cannot bias them.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from osbm.arrays import Floats
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.evidence.mixture import Plan, Sample
 from osbm.moves.target import Target, step_cost
 from osbm.search import Atlas, Member
@@ -24,45 +24,13 @@ DEFENSIVE = 0.25
 """The share of the particles that follow the search's rough masses, in case the pilot errs."""
 
 
-class Effort(NamedTuple):
-    """The arguments of `sample`, and the amounts of work that follow from them."""
-
-    chains: int = 4
-    draws: int = 1000
-    warmup: int = 500
-
-    @property
-    def replicates(self) -> int:
-        """The number of searches, and of weighings. Fewer than four say too little on the error."""
-        return max(self.chains, 4)
-
-    @property
-    def search(self) -> float:
-        """The effort of each search."""
-        return 0.05 + 0.45 * self.warmup / 500
-
-    def steps(self, entropy: float) -> int:
-        """The scans of one particle. The variance of its weight grows with the mode's breadth."""
-        return 10 + round(min(100 + 40 * entropy, 1500) * self.warmup / 500)
-
-    def affordable(self, cost: float, entropy: float) -> int:
-        """The most particles in one weighing, where a step has this cost."""
-        work = 2e6 * (1 + cost / 100) ** 0.4 * self.draws / 1000
-        return max(2, int(work / cost / Effort().steps(entropy)))
-
-    @property
-    def effective_particles(self) -> float:
-        """What each weighing aims for."""
-        return 4 + self.draws / 15
-
-
 def first_plan(target: Target, members: list[Member], effort: Effort) -> Plan:
     """A pilot that follows the search's masses."""
     n_particles = min(4 + len(members), max(1, _affordable(target, members[0], effort) // 4))
     return Plan(members, _rough(members), SHARPNESS, n_particles, effort.steps(members[0].entropy))
 
 
-def widened(target: Target, plan: Plan, pilot: Sample, rng: np.random.Generator) -> Plan:
+def widened(target: Target, plan: Plan, pilot: Sample, effort: Effort, rng: np.random.Generator) -> Plan:
     """A second pilot, with members added where heavy particles ended far from every member."""
     weights = special.softmax(pilot.log_weights(plan)[:, _best_sharpness(plan, pilot)])
     atlas, members = Atlas(len(plan.members) + len(weights)), [*plan.members]
@@ -75,7 +43,7 @@ def widened(target: Target, plan: Plan, pilot: Sample, rng: np.random.Generator)
             atlas.offer(member, -1)
             members.append(member)
     shares = np.pad(_member_shares(plan, pilot), (0, len(members) - len(plan.members)))
-    return plan._replace(members=members, allocation=(shares + _rough(members)) / 2)
+    return first_plan(target, members, effort)._replace(allocation=(shares + _rough(members)) / 2)
 
 
 def final_plan(target: Target, plan: Plan, pilot: Sample, effort: Effort) -> Plan:
@@ -111,6 +79,5 @@ def _best_sharpness(plan: Plan, pilot: Sample) -> int:
 
 def _member_shares(plan: Plan, pilot: Sample) -> Floats:
     """The mass near each member, wherever the particles that found it had started."""
-    best = _best_sharpness(plan, pilot)
-    weights = special.softmax(pilot.log_weights(plan)[:, best])
-    return weights @ special.softmax(np.maximum(pilot.closeness[:, :, -2], -1e300), axis=1)
+    weights = special.softmax(pilot.log_weights(plan)[:, _best_sharpness(plan, pilot)])
+    return weights @ special.softmax(np.maximum(pilot.closeness[:, :, -1], -1e300), axis=1)

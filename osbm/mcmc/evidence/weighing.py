@@ -1,17 +1,19 @@
 """The evidence and the shares of the modes, from independent weighings of one atlas."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from osbm.arrays import Floats, Ints
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.evidence.estimate import Estimate, Evidence, judge, log_mean
 from osbm.mcmc.evidence.mixture import Plan, Sample, join, run_plan
-from osbm.mcmc.evidence.planning import Effort, final_plan, first_plan, widened
+from osbm.mcmc.evidence.planning import final_plan, first_plan, widened
 from osbm.mcmc.modes import Survey, centre, label_modes, lone_share, mode_table, unseen_share
 from osbm.model import Specification
 from osbm.model.distance import distances, pack
@@ -19,6 +21,7 @@ from osbm.model.graph import graph_of
 from osbm.moves.target import make_target
 from osbm.network import Network
 from osbm.parallel import run_reporting, single_threaded
+from osbm.search import Member
 
 MAX_LONE_SHARE = 0.5
 """If single searches found more of the mass than this, the search has not stopped finding mass."""
@@ -50,13 +53,8 @@ class Weighing:
     @cached_property
     def _nearest(self) -> Ints:
         """replicates × particles: the member that is closest to each."""
-        return np.array([self.nearest_members(sample.particles.codes) for sample in self.samples])
-
-    def nearest_members(self, states: Ints) -> Ints:
-        """For each row of codes, the closest member."""
-        spec, members = self.spec, np.array([member.packed for member in self.plan.members])
-        packed = (pack(codes, spec.n_columns) for codes in states)
-        return np.array([distances(spec, states.shape[1], one, members).argmin() for one in packed])
+        members = self.plan.members
+        return np.array([nearest_members(members, one.particles.codes) for one in self.samples])
 
     @cached_property
     def member_shares(self) -> Floats:
@@ -79,9 +77,18 @@ class Weighing:
         return unseen_share(self.lone_share, len(self.survey.atlases))
 
     @property
+    def effective_particles(self) -> float:
+        return float(1 / np.sum(self._weights**2))
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the weights are far more uneven than those of a plan that knows the modes."""
+        return self.effective_particles < min(2 * MIN_EFFECTIVE_PARTICLES, self._weights.size / 16)
+
+    @property
     def problems(self) -> list[str]:
         """Why the weighted particles may not be the whole posterior, in sentences."""
-        problems, effective = [], 1 / np.sum(self._weights**2)
+        problems, effective = [], self.effective_particles
         if self.lone_share > MAX_LONE_SHARE:
             problems.append(
                 f"The search is still finding mass: {self.lone_share:.0%} of it lies in modes that "
@@ -92,6 +99,13 @@ class Weighing:
                 f"A few particles carry the weight: their effective number is {effective:.0f}."
             )
         return problems
+
+    @property
+    def headroom(self) -> float:
+        """Nats that more searching might plausibly add: none if the search has stopped finding
+        mass, and otherwise as much as the best search has gained on a typical one."""
+        best = [atlas[0].log_mass for atlas in self.survey.atlases]
+        return max(2.0, max(best) - float(np.median(best))) if self.problems else 0.0
 
     def evidence(self, il_osbm: float | None, fit_memberships: Ints | None) -> Evidence:
         """The estimate, whose error counts both Monte Carlo error and the unseen share.
@@ -120,36 +134,49 @@ class Weighing:
         return mode_table(self.spec, centres, shares[shares > 0], errors[shares > 0], fit_memberships)
 
 
+def nearest_members(members: Sequence[Member], states: Iterable[Ints]) -> Ints:
+    """For each array of codes, the closest member."""
+    spec, n, others = members[0].spec, len(members[0].codes), np.array([m.packed for m in members])
+    packed = (pack(codes, spec.n_columns) for codes in states)
+    return np.array([distances(spec, n, one, others).argmin() for one in packed])
+
+
 def weigh(
     network: Network,
     surveys: Sequence[Survey],
-    effort: Effort,
+    efforts: Sequence[Effort],
     seed: Sequence[int],
     n_jobs: int,
     progress: bool,
 ) -> list[Weighing]:
-    """Two pilots and then the weighings, for each model. Every replicate is a task of its own."""
-    graph, n = graph_of(network), effort.replicates
-    targets = [make_target(graph, survey.spec) for survey in surveys]
+    """Pilots and then the weighings, for each model. Every replicate is a task of its own.
 
-    def run(plans: Sequence[Plan], stage: int, label: str) -> list[list[Sample]]:
-        tasks = [
-            (plan, [*seed, plan.members[0].spec.n_classes, stage, k])
-            for plan in plans
-            for k in range(n)
-        ]
-        work = partial(_run_task, network)
+    A weighing in which a few particles carry the weight has met mass that the pilots missed. It
+    then serves as a first pilot itself, once.
+    """
+    graph, n, rng = graph_of(network), efforts[0].replicates, np.random.default_rng([*seed, 0])
+    targets, stages = [make_target(graph, survey.spec) for survey in surveys], count(1)
+
+    def run(plans: dict[int, Plan], label: str) -> dict[int, list[Sample]]:
+        stage, work = next(stages), partial(_run_task, network)
+        tasks = [(plans[m], [*seed, stage, m, k]) for m in plans for k in range(n)]
         done = run_reporting(work, tasks, n_jobs=n_jobs, label=label, progress=progress)
-        return [done[first : first + n] for first in range(0, len(done), n)]
+        return {m: done[place * n : (place + 1) * n] for place, m in enumerate(plans)}
 
-    plans = [first_plan(t, one.members(), effort) for t, one in zip(targets, surveys, strict=True)]
-    pilots, rng = map(join, run(plans, 0, "First pilot")), np.random.default_rng([*seed, 0])
-    with single_threaded():
-        plans = [widened(*parts, rng) for parts in zip(targets, plans, pilots, strict=True)]
-    pilots = map(join, run(plans, 1, "Second pilot"))
-    plans = [final_plan(*parts, effort) for parts in zip(targets, plans, pilots, strict=True)]
-    samples = run(plans, 2, "Weighing modes")
-    return [Weighing(*parts) for parts in zip(surveys, plans, samples, strict=True)]
+    def from_pilots(plans: dict[int, Plan], pilots: dict[int, list[Sample]]) -> dict[int, Weighing]:
+        with single_threaded():
+            plans = {m: widened(targets[m], plans[m], join(pilots[m]), efforts[m], rng) for m in plans}
+        pilots = run(plans, "Second pilot")
+        plans = {m: final_plan(targets[m], plans[m], join(pilots[m]), efforts[m]) for m in plans}
+        samples = run(plans, "Weighing modes")
+        return {m: Weighing(surveys[m], plans[m], samples[m]) for m in plans}
+
+    plans = {m: first_plan(targets[m], one.members(), efforts[m]) for m, one in enumerate(surveys)}
+    weighings = from_pilots(plans, run(plans, "First pilot"))
+    if uneven := {m: one for m, one in weighings.items() if one.is_uneven}:
+        plans = {m: one.plan for m, one in uneven.items()}
+        weighings |= from_pilots(plans, {m: one.samples for m, one in uneven.items()})
+    return list(weighings.values())
 
 
 def _run_task(

@@ -18,7 +18,7 @@ from osbm.arrays import Ints
 from osbm.checks import InputError
 from osbm.mcmc import model as definition
 from osbm.mcmc.compiling import RUN_OFTEN, RUN_SELDOM, new_key
-from osbm.mcmc.draws import Draws
+from osbm.model.draws import Draws
 from osbm.mcmc.sites import BoundModel, Model, Values
 from osbm.model import Specification
 from osbm.network import Network

@@ -1,0 +1,77 @@
+"""The verdict on the chosen number of classes."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from osbm.arrays import Floats
+from osbm.validation.thresholds import ERRORS, Thresholds
+from osbm.validation.verdict import Answer
+
+
+def judge_classes(
+    evidence: pd.DataFrame, in_use: pd.DataFrame, chosen: int, used: int, limits: Thresholds
+) -> Answer:
+    """Judge the fit with Q = `chosen`, of which `used` classes are in use.
+
+    The evidence is nearly flat above the true Q, since a spare class can stay empty. So the
+    question put to the posterior is how many classes are in use, whatever Q is.
+    """
+    sampled = evidence[evidence["log_evidence"].notna()]
+    subject = f"Q = {chosen}" + (f" with {used} in use" if used != chosen else "")
+    if len(sampled) == 1:
+        return "inconclusive", f"{subject} was the only one sampled, so it has no rival."
+    pooled = in_use["pooled"]
+    within = in_use.loc[used, [f"Q={q}" for q in sampled.index]].to_numpy()
+    low, high = _probability_range(sampled, within, pooled[used], max(used, 1), chosen)
+    facts = f"The posterior probability of {_classes(used)} in use is {pooled[used]:.2f}"
+    if pooled[used] < limits.confirmed:
+        other = pooled.drop(used).idxmax()
+        facts += f", and that of {other} is {pooled[other]:.2f}"
+    factors = "; ".join(
+        f"{row.log_bayes_factor:+.1f} ± {row.bayes_factor_error:.1f} for Q = {q}"
+        for q, row in sampled.drop(chosen).iterrows()
+    )
+    facts += f". Log Bayes factors against Q = {chosen}: {factors}."
+    if high < limits.contradicted:
+        return "contradicted", f"The evidence speaks against {subject}. {facts}"
+
+    reach = sampled[["log_evidence", "il_osbm", "corrected_evidence"]].max(axis=1)
+    reach += ERRORS * sampled["std_error"]
+    near = reach > sampled["log_evidence"].max() - limits.out_of_reach
+    doubtful = sampled.index[near & ~sampled["reliable"]]
+    undecided = limits.contradicted <= low and high < limits.confirmed
+    if len(doubtful) and not undecided:
+        listed = ", ".join(map(str, doubtful))
+        return "inconclusive", f"The evidence for Q = {listed} is not reliable enough to tell. {facts}"
+    if low < limits.confirmed:
+        return "tied", f"The evidence does not separate {subject} from its neighbours. {facts}"
+    if sampled.index.max() == used:
+        return "inconclusive", (
+            f"{subject} beats the smaller Q, but no larger one was sampled, so more classes may "
+            f"be needed. {facts}"
+        )
+    return "confirmed", f"The evidence supports {subject}. {facts}"
+
+
+def _classes(count: int) -> str:
+    return "1 class" if count == 1 else f"{count} classes"
+
+
+def _probability_range(
+    sampled: pd.DataFrame, within: Floats, pooled: float, used: int, chosen: int
+) -> tuple[float, float]:
+    """The least and the greatest that the pooled probability of `used` classes in use could be.
+
+    Every evidence is moved by its errors, against that number and then for it. An unreliable one
+    may also grow by its headroom. Mass that is still unseen counts for that number at Q = `used`
+    and Q = `chosen`, and against it at every other Q.
+    """
+    value, own = sampled["log_evidence"].to_numpy(), sampled.index.isin([used, chosen])
+    move = ERRORS * sampled["std_error"].to_numpy() * np.where(within >= pooled, 1, -1)
+    growth, bounds = np.expm1(np.minimum(sampled["headroom"].to_numpy(), 500)), []
+    for in_favour in (False, True):
+        weights = special.softmax(value + (move if in_favour else -move))
+        unseen = weights @ (growth * (own == in_favour))
+        bounds.append(float((weights @ within + in_favour * unseen) / (1 + unseen)))
+    return bounds[0], bounds[1]
