@@ -75,10 +75,17 @@ def sample(
     if log_likelihood:
         check_pair_values(data, chains, draws)
     seed, reference = resolve_seed(seed), _reference(init, data, spec)
-    starts = starts_around(data, spec, chains, reference, seed, n_jobs)
     if model is not None:
         if log_likelihood:
             raise InputError("log_likelihood=True is not available with an edited model.")
+        start = reference
+        if start is None:
+            start = np.asarray(
+                fit(
+                    data, n_classes, structure=structure, prior=prior, seed=seed, progress=progress
+                ).tau
+            )
+        starts = [start] * chains
         return sample_edited(
             data,
             spec,
@@ -95,7 +102,7 @@ def sample(
     posterior = draw_posterior(
         data,
         spec,
-        starts,
+        starts_around(data, spec, chains, reference, seed, n_jobs),
         draws=draws,
         warmup=warmup,
         seed=seed,

@@ -136,7 +136,7 @@ def trial_points(
 
 
 def _evaluate(model: BoundModel, latent: Values) -> Evaluation:
-    return jax.device_get(model.evaluate_compiled(latent))
+    return jax.tree.map(np.array, model.evaluate_compiled(latent))
 
 
 def _equal(first: AnyArray | float, second: AnyArray | float) -> bool:

@@ -8,10 +8,12 @@ import pytest
 from scipy import special, stats
 
 import osbm
+from osbm.mcmc.chains import posterior_target
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence import chib, mode_mass, regions
 from osbm.mcmc.evidence.chib import ChibSettings, chib_evidence
 from osbm.mcmc.evidence.estimate import Estimate, judge
+from osbm.mcmc.evidence.ordinate import Factor, Ordinate
 from osbm.model import Specification
 from osbm.network import Network
 
@@ -140,9 +142,20 @@ def test_the_error_of_the_ordinate_is_the_larger_of_two():
     noise = np.random.default_rng(0).normal(0, 0.3, (1, 1000))
     within = np.exp(noise).std() / np.exp(noise).mean() / np.sqrt(4000)
     assert mode_mass.product([noise.repeat(4, axis=0)]).std_error == pytest.approx(within, rel=0.2)
-    # Each factor alone looks the same in all chains for most of its draws.
+    # Differences between the chains that go the same way in every factor add up.
     tilted = noise + np.log([[0.9], [1.1]])
     assert mode_mass.product([tilted] * 9).std_error > 0.6
+
+
+def test_a_reduced_run_starts_from_every_part_of_the_mode():
+    """The block is two isolated vertices, which leaves open which clique the class holds."""
+    rng = np.random.default_rng(0)
+    Z = np.where(np.arange(200)[:, None, None] < 150, FIRST, SECOND)[None]
+    W = np.broadcast_to(np.diag([7.0, -2.0]), (1, 200, 2, 2))
+    target = posterior_target(CLIQUES, SPEC)._replace(order=np.arange(24)[::-1].copy())
+    ordinate = Ordinate(target, SPEC, FIRST, [23], 0.4, rng)
+    run = ordinate.reduced_run(Draws(Z, W, None, None, None), Factor(np.zeros((1, 200)), 2), 200)
+    assert run.Z[0, :, :10].mean() == pytest.approx(0.75, abs=0.05)
 
 
 def test_what_two_regions_share_counts_once():

@@ -8,11 +8,14 @@ from oracles import batch_error, draw_prior, enumerate_posterior
 from scipy import special
 from support import random_problem
 
+from osbm.checks import InputError
 from osbm.mcmc.chains import advance, posterior_target, start_chains
+from osbm.mcmc.evidence import smc
 from osbm.mcmc.evidence.chib import chib_evidence
 from osbm.mcmc.evidence.enumeration import exact_evidence
 from osbm.mcmc.evidence.smc import smc_evidence
 from osbm.model import Specification, logits
+from osbm.network import Network
 
 EVERYDAY = [
     (True, "full", False),
@@ -90,6 +93,20 @@ def test_chib_matches_the_sum(model):
 def test_smc_matches_the_sum(model):
     network, spec, truth = problem(model)
     assert_agrees(smc_evidence(network, spec, 4, 400, np.random.default_rng(1), False), truth, 0.15)
+
+
+@pytest.mark.parametrize(("gap", "n_problems"), [(1.0, 0), (2.0, 1)])
+def test_smc_reports_runs_that_disagree(monkeypatch, gap, n_problems):
+    runs = iter([(0.0, 0.01), (gap, 0.01)])
+    monkeypatch.setattr(smc, "_one_run", lambda *_: next(runs))
+    estimate = smc_evidence(None, None, 2, 100, None, False)
+    assert len(estimate.problems) == n_problems and estimate.std_error > 0.4 * gap
+
+
+def test_the_chains_refuse_a_network_that_they_cannot_count():
+    network = Network.from_pairs(range(4001), [(0, 1)], directed=True)
+    with pytest.raises(InputError, match="limit of 4,000"):
+        posterior_target(network, Specification(1))
 
 
 @every_model

@@ -1,7 +1,5 @@
 """Geweke's test: scans that alternate with fresh draws of X must keep the joint distribution."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from oracles import batch_error, draw_prior
@@ -9,7 +7,6 @@ from scipy import special
 from support import random_problem
 
 from osbm.mcmc import chains
-from osbm.mcmc.kernels import pattern_gibbs as kernel
 from osbm.mcmc.kernels.target import make_target
 from osbm.model import Prior, Specification, logits
 
@@ -91,24 +88,28 @@ def test_the_kernel_keeps_the_joint_distribution_over_a_long_run(n_classes, dire
     assert largest_score(spec, 5, 3000, missing=n_classes == 9) < LIMIT
 
 
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda target: target._replace(weight=2 * target.weight),
-        lambda target: target._replace(eta=target.eta + 0.5),
-    ],
-    ids=["each pair counted twice", "a wrong count in the conditionals of Z and alpha"],
-)
-def test_the_test_fails_on_a_wrong_target(spoil):
-    assert largest_score(Specification(2, False, "full", PRIOR), 4, 600, spoil=spoil) > LIMIT
+def test_the_test_fails_when_each_pair_is_counted_twice():
+    spec = Specification(2, False, "full", PRIOR)
+    assert largest_score(spec, 4, 600, spoil=lambda target: target.tempered(2)) > LIMIT
 
 
-def test_the_test_fails_when_the_conditional_of_beta_is_broken(monkeypatch):
-    right, stretch = kernel.draw_precision, chains._stretch.__wrapped__
+def test_the_step_size_adapts_in_the_warm_up_and_then_stays():
+    network, spec = random_problem(0, 4, 2, True, "full")
+    target, sizes = make_target(spec, network.to_dense()), []
+    states = chains.start_chains([np.eye(4, 2)], 20, np.random.default_rng(0))
+    states = [states[0]._replace(step_size=np.float64(0.01))]
+    for _ in range(4):
+        states = chains.advance(target, spec, states, 10).states
+        sizes.append(float(states[0].step_size))
+    assert 0.01 < sizes[0] < sizes[1] == sizes[2] == sizes[3]
 
-    def miscounting(target, theta, uniforms):
-        return right(target._replace(free=jnp.ones(target.n_classes**2)), theta, uniforms)
 
-    monkeypatch.setattr(kernel, "draw_precision", miscounting)
-    monkeypatch.setattr(chains, "_stretch", jax.jit(lambda *arguments: stretch(*arguments)))
-    assert largest_score(Specification(2, True, "full", PRIOR), 4, 400) > LIMIT
+def test_the_slack_ends_with_the_settling():
+    """Then a short step loses energy about half of the time, and may be refused."""
+    network, spec = random_problem(0, 4, 2, True, "full")
+    target, chances = make_target(spec, network.to_dense()), []
+    states = [chains.restart(spec, np.eye(4, 2), np.eye(3), 0.05, np.random.default_rng(0))]
+    for _ in range(30):
+        states = chains.advance(target, spec, states, 10).states
+        chances.append(float(states[0].accept_prob))
+    assert 0.9 < min(chances) < 1

@@ -1,7 +1,7 @@
 """The evidence of a tiny network: a sum over every Z, with W integrated by importance sampling."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, product
 from math import comb, factorial, prod
 
@@ -17,12 +17,6 @@ from osbm.network import Network
 from osbm.progress import progress_bar
 
 MAX_TERMS = 20_000
-RUNGS = (1, 0.15, 0.02, 0.002)
-"""The values of β at which W is fitted, as multiples of its prior mean."""
-MIN_DRAWS = 10
-"""Of W from each proposal, for each Z."""
-SHARED_DRAWS = 100_000
-"""Further such draws, which the Z share in proportion to the 3/4 power of a pilot estimate."""
 
 
 def count_terms(spec: Specification, n_vertices: int) -> int:
@@ -48,41 +42,56 @@ def check_enumerable(network: Network, spec: Specification) -> None:
 
 
 def exact_evidence(
-    network: Network, spec: Specification, rng: np.random.Generator, progress: bool
+    network: Network,
+    spec: Specification,
+    rng: np.random.Generator,
+    progress: bool,
+    *,
+    min_draws: int = 10,
+    shared_draws: int = 100_000,
 ) -> Estimate:
-    """log Σ_Z p(X, Z)."""
+    """log Σ_Z p(X, Z).
+
+    Each Z gets `min_draws` of θ from each proposal. The Z share `shared_draws` more, in proportion
+    to the 3/4 power of a pilot estimate.
+    """
     terms, parts, guesses = terms_of(network), [], []
     with progress_bar("Summing over Z", count_terms(spec, network.n_vertices), progress) as bar:
         for Z in _memberships(spec, network.n_vertices):
             regression, log_orders = terms.given(spec, Z), np.log(count_orders(spec, Z))
-            ladder = _ladder(regression)
-            pilot = _log_weights(regression, ladder, MIN_DRAWS, rng)
+            fits = _proposals(regression)
+            pilot = _log_weights(regression, fits, min_draws, rng)
             guesses.append(log_orders + log_mean(pilot).value)
-            parts.append((regression, ladder, log_orders))
+            parts.append((regression, fits, log_orders))
             bar.update()
-    counts = MIN_DRAWS + (SHARED_DRAWS * softmax(0.75 * np.array(guesses))).astype(int)
+    counts = min_draws + (shared_draws * softmax(0.75 * np.array(guesses))).astype(int)
     return add_up(
         [
-            log_mean(log_orders + _log_weights(regression, ladder, count, rng))
-            for (regression, ladder, log_orders), count in zip(parts, counts, strict=True)
+            log_mean(log_orders + _log_weights(regression, fits, count, rng))
+            for (regression, fits, log_orders), count in zip(parts, counts, strict=True)
         ]
     )
 
 
-def _ladder(regression: Regression) -> list[Student]:
-    """Fits at ever smaller β. A Z that separates edges from gaps puts its mass far out in θ."""
+def _proposals(
+    regression: Regression, scales: Sequence[float] = (1, 0.15, 0.02, 0.002)
+) -> list[Student]:
+    """Fits of θ with β at these multiples of its prior mean.
+
+    A Z that separates edges from gaps puts its mass far out in θ, where β is small.
+    """
     prior, theta, fits = regression.spec.prior, regression.spec.prior_mean, []
-    for rung in RUNGS:
-        theta, root = regression.mode(rung * prior.a / prior.b, theta)
+    for scale in scales:
+        theta, root = regression.mode(scale * prior.a / prior.b, theta)
         fits.append(Student(theta, root, 4.0))
     return fits
 
 
 def _log_weights(
-    regression: Regression, ladder: list[Student], count: int, rng: np.random.Generator
+    regression: Regression, fits: list[Student], count: int, rng: np.random.Generator
 ) -> Floats:
     """Importance weights whose mean is p(X, Z). The prior among the proposals bounds them."""
-    proposals = [prior_of_weights(regression.spec), *ladder]
+    proposals = [prior_of_weights(regression.spec), *fits]
     thetas = np.concatenate([proposal.draw(count, rng) for proposal in proposals])
     mixture = np.logaddexp.reduce([proposal.log_density(thetas) for proposal in proposals])
     return regression.log_joint(thetas) - mixture + np.log(len(proposals))

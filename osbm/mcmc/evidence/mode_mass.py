@@ -3,6 +3,8 @@
 The ordinate is a product over blocks of vertices, each estimated from a run that holds the
 earlier blocks fixed. Z* counts in any order and orientation of its classes until the last
 factor, which is the probability of one orientation. Each chain keeps its own product.
+
+The identity, and the reduced runs, are from Chib (1995).
 """
 
 from collections.abc import Sequence

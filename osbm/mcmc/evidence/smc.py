@@ -1,7 +1,11 @@
 """The evidence by sequential Monte Carlo from the prior, which uses no fit and no search.
 
 The likelihood's power rises from 0 to 1. At each power a few particles are resampled and moved,
-and every state on their paths is a particle of the next step (waste-free SMC).
+and every state on their paths is a particle of the next step (waste-free SMC). The estimate is
+
+    log p(X) = Σ_t log mean_k p(X | Z_k, θ_k)^(λ_t+1 − λ_t),
+
+where the particles k of step t are draws at the power λ_t.
 """
 
 import numpy as np
@@ -16,13 +20,6 @@ from osbm.model import Specification
 from osbm.network import Network
 from osbm.progress import progress_bar
 
-STEP_EFFICIENCY = 0.6
-"""The effective share of the particles that one rise of the power leaves."""
-STEP_SIZE = 0.35
-PATH_LENGTH = 20
-MAX_SPREAD = 1.0
-"""The largest standard deviation between runs, in nats, at which their mean can be trusted."""
-
 
 def smc_evidence(
     network: Network,
@@ -31,8 +28,13 @@ def smc_evidence(
     n_particles: int,
     rng: np.random.Generator,
     progress: bool,
+    *,
+    max_spread: float = 1.0,
 ) -> Estimate:
-    """The mean of independent runs, with the larger of the errors within and between them."""
+    """The mean of independent runs, with the larger of the errors within and between them.
+
+    It is a problem if their standard deviation is above `max_spread` nats.
+    """
     runs = []
     with progress_bar("SMC runs", n_runs, progress) as bar:
         for _ in range(n_runs):
@@ -42,31 +44,36 @@ def smc_evidence(
     value, between, _ = log_mean(values)
     error = max(np.sqrt(variances.mean() / n_runs), between)
     spread = values.std(ddof=1) if n_runs > 1 else 0.0
-    if spread <= MAX_SPREAD:
+    if spread <= max_spread:
         return Estimate(value, error)
     apart = f"The SMC runs disagree: they range from {values.min():.1f} to {values.max():.1f}."
     return Estimate(value, spread / np.sqrt(n_runs), (apart,))
 
 
 def _one_run(
-    network: Network, spec: Specification, n_particles: int, rng: np.random.Generator
+    network: Network,
+    spec: Specification,
+    n_particles: int,
+    rng: np.random.Generator,
+    path_length: int = 20,
+    step_size: float = 0.35,
 ) -> tuple[float, float]:
     """The log evidence, and its variance were the paths and the steps independent."""
     target = posterior_target(network, spec)
     power, total, variance = 0.0, 0.0, 0.0
-    n_paths = max(2, n_particles // PATH_LENGTH)
-    Z, W, likelihood = _from_prior(network, spec, n_paths * PATH_LENGTH, rng)
+    n_paths = max(2, n_particles // path_length)
+    Z, W, likelihood = _from_prior(network, spec, n_paths * path_length, rng)
     while True:
         rise = _next_rise(likelihood, 1 - power)
-        by_path = logsumexp(rise * likelihood.reshape(n_paths, -1), axis=1, b=1 / PATH_LENGTH)
+        by_path = logsumexp(rise * likelihood.reshape(n_paths, -1), axis=1, b=1 / path_length)
         gain, error, _ = log_mean(by_path)
         total, variance = total + gain, variance + error**2
         if rise == 1 - power:
             return total, variance
         power += rise
         parents = rng.choice(len(Z), n_paths, p=softmax(rise * likelihood))
-        states = [restart(spec, Z[k], W[k], STEP_SIZE, rng) for k in parents]
-        paths = advance(target.tempered(power), spec, states, PATH_LENGTH).draws
+        states = [restart(spec, Z[k], W[k], step_size, rng) for k in parents]
+        paths = advance(target.tempered(power), spec, states, path_length).draws
         Z, W = np.concatenate(paths.Z), np.concatenate(paths.W)
         likelihood = paths.log_likelihood.ravel() / power
 
@@ -82,9 +89,11 @@ def _from_prior(
     return Z, spec.to_matrix(thetas), np.concatenate(likelihood)
 
 
-def _next_rise(likelihood: Floats, room: float) -> float:
+def _next_rise(likelihood: Floats, room: float, efficiency: float = 0.6) -> float:
+    """The largest rise of the power, up to `room`, that leaves this share of effective weights."""
+
     def excess(log_rise: float) -> float:
         weights = softmax(np.exp(log_rise) * likelihood)
-        return 1 / (weights @ weights) / len(weights) - STEP_EFFICIENCY
+        return 1 / (weights @ weights) / len(weights) - efficiency
 
     return room if excess(np.log(room)) >= 0 else float(np.exp(brentq(excess, -300, np.log(room))))

@@ -92,7 +92,7 @@ def run_kernel(
         for i in range(warmup + draws):
             state, draw = jax.block_until_ready(scan(state))
             if i >= warmup:
-                kept.append(jax.device_get(draw))
+                kept.append(jax.tree.map(np.array, draw))
             tick(1)
         chains.append(_stack(kept))
     return _stack(chains)
@@ -106,7 +106,7 @@ def complete(model: BoundModel, latent: Values) -> tuple[Draws, Values]:
     shape, rows = latent["Z"].shape[:2], []
     for index in np.ndindex(shape):
         found = model.evaluate_compiled({name: values[index] for name, values in latent.items()})
-        rows.append(jax.device_get((found.values, found.log_probs["X"])))
+        rows.append(jax.tree.map(np.array, (found.values, found.log_probs["X"])))
     sites, likelihood = jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]), _stack(rows))
     sites["Z"] = sites["Z"].astype(np.int8)
     alpha, beta = (
