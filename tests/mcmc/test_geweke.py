@@ -113,3 +113,11 @@ def test_the_slack_ends_with_the_settling():
         states = chains.advance(target, spec, states, 10).states
         chances.append(float(states[0].accept_prob))
     assert 0.9 < min(chances) < 1
+
+
+def test_a_scan_forgets_the_parameters_that_its_first_moves_integrate_out():
+    network, spec = random_problem(0, 4, 2, True, "full")
+    state = chains.restart(spec, np.eye(4, 2), np.eye(3), 0.4, np.random.default_rng(0))
+    other = state._replace(z=state.z | {"alpha": np.full(2, 0.9), "beta": np.float64(30)})
+    draws = chains.advance(make_target(spec, network.to_dense()), spec, [state, other], 10).draws
+    assert all(np.array_equal(*values) for values in draws)
