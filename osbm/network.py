@@ -1,5 +1,6 @@
 """A binary network: sparse edges, pairs that were not observed, and the vertices' names."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, refuse_above, warn
+from osbm.text import quoted
 
 MAX_VERTICES = 5_000_000
 MAX_EDGES = 100_000_000
@@ -50,7 +52,9 @@ class Network:
             raise InputError("The network has no vertices.")
         if len(set(names)) < len(names):
             repeated = Counter(names).most_common(1)[0][0]
-            raise InputError(f"Two vertices are both named {repeated!r}. Names must be distinct.")
+            raise InputError(
+                f"Two vertices are both named {quoted(repeated)}. Names must be distinct."
+            )
         adjacency = _pair_matrix(edges, len(names), directed)
         unobserved = _pair_matrix(missing, len(names), directed)
         return cls(list(names), adjacency, _without(unobserved, adjacency), bool(directed))
@@ -74,6 +78,19 @@ class Network:
         """Observed pairs, counted as edges are: the number of terms in the likelihood."""
         ordered = self.n_vertices * (self.n_vertices - 1)
         return ordered // (1 if self.directed else 2) - self.n_missing
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the direction, the edges and the missing pairs, by position and not by name.
+
+        Draws record it, so that those of another network are recognised.
+        """
+        digest = hashlib.sha256(f"{self.n_vertices} {int(self.directed)}".encode())
+        for matrix in (self.adjacency, self.missing):
+            canonical = sparse.csr_array(matrix != 0).sorted_indices()
+            digest.update(canonical.indptr.astype("<i8").tobytes())
+            digest.update(canonical.indices.astype("<i4").tobytes())
+        return digest.hexdigest()
 
     def edge_pairs(self) -> Ints:
         """The edges as rows (sender, receiver) of positions, each once."""
@@ -118,7 +135,7 @@ class Network:
             if self._positions.get(str(vertex), vertex) != vertex:
                 warn("The names are text, so integers count as positions. For vertex 7, write '7'.")
             return int(vertex)
-        raise InputError(f"The network has no vertex {vertex!r}.")
+        raise InputError(f"The network has no vertex {quoted(vertex)}.")
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:

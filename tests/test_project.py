@@ -7,14 +7,14 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"caches", "text"},
+    {"attributes", "caches", "text"},
     {"checks", "arrays", "progress", "versions", "compiled"},
     {"parallel", "network"},
     {"model"},
     {"moves", "metrics"},
     {"search"},
     {"vbem", "mcmc"},
-    {"validation"},
+    {"validation", "svi"},
     {"report", "io"},
     {"datasets"},
     {"api"},
