@@ -3,11 +3,18 @@
 The classes are packed, 64 vertices to a word, so that a search can afford a distance at each step.
 """
 
+import math
+
 import numpy as np
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.compiled import compiled
 from osbm.model.specification import Specification
+
+_NEGLIGIBLE = 80.0
+"""Terms that lie this many nats below the largest are left out of a sum over symmetries."""
+_FORBIDDEN = 1 << 40
+"""The cost of matching classes of different kinds, which is above any distance."""
 
 
 @compiled
@@ -75,27 +82,45 @@ def log_closeness(
 def _log_permanents(
     counts: Ints, n: int, kinds: Ints, complementable: Bools, sharpness: Floats
 ) -> Floats:
-    """The sum over g is a permanent, built up over the subsets of the classes in Q·2^Q steps."""
-    size, values = len(counts), np.zeros(len(sharpness))
-    terms, partial = np.empty((size, size)), np.empty(1 << size)
-    for k, gamma in enumerate(sharpness):
+    """The sum over g is a permanent, built up over the subsets of the classes in Q·2^Q steps.
+
+    Each partial sum is kept relative to its own largest term, so that none underflows.
+    """
+    size, values = len(counts), np.empty(len(sharpness))
+    costs, least = _least_costs(counts, n, kinds, complementable)
+    both_sides, partial = np.ones((size, size)), np.ones(1 << size)
+    for k in range(len(sharpness)):
+        gamma = sharpness[k]
+        powers = np.ones(int(min(n * size, _NEGLIGIBLE / gamma)) + 1)
+        for d in range(len(powers)):
+            powers[d] = math.exp(-gamma * d)
         for q in range(size):
-            least = n
-            for r in range(size):
-                if kinds[q] == kinds[r]:
-                    least = min(least, counts[q, r], n - counts[q, r] if complementable[q] else n)
-            values[k] -= gamma * least
-            for r in range(size):
-                term = np.exp(gamma * (least - counts[q, r]))
-                if complementable[q]:
-                    term += np.exp(gamma * (least - n + counts[q, r]))
-                terms[q, r] = term if kinds[q] == kinds[r] else 0.0
-        partial[0] = 1.0
+            for r in range(size if complementable[q] else 0):
+                both_sides[q, r] = 1 + math.exp(-gamma * abs(n - 2 * counts[q, r]))
         for subset in range(1, len(partial)):
             q, total = _ones(subset) - 1, 0.0
             for r in range(size):
                 if subset >> r & 1:
-                    total += partial[subset ^ 1 << r] * terms[q, r]
+                    excess = least[subset ^ 1 << r] + costs[q, r] - least[subset]
+                    if excess < len(powers):
+                        total += partial[subset ^ 1 << r] * both_sides[q, r] * powers[excess]
             partial[subset] = total
-        values[k] += np.log(partial[-1])
+        values[k] = math.log(partial[-1]) - gamma * least[-1]
     return values
+
+
+@compiled
+def _least_costs(counts: Ints, n: int, kinds: Ints, complementable: Bools) -> tuple[Ints, Ints]:
+    """What matching q with r costs, and the least that the first classes cost on each subset."""
+    size = len(counts)
+    costs, least = np.empty_like(counts), np.zeros(1 << size, dtype=np.int64)
+    for q in range(size):
+        for r in range(size):
+            cost = min(counts[q, r], n - counts[q, r] if complementable[q] else n)
+            costs[q, r] = cost if kinds[q] == kinds[r] else _FORBIDDEN
+    for subset in range(1, len(least)):
+        q, least[subset] = _ones(subset) - 1, size * _FORBIDDEN
+        for r in range(size):
+            if subset >> r & 1:
+                least[subset] = min(least[subset], least[subset ^ 1 << r] + costs[q, r])
+    return costs, least

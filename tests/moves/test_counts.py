@@ -1,0 +1,60 @@
+"""The likelihood from the counts between patterns, against its sum over the pairs."""
+
+import numpy as np
+import pytest
+from moves.problems import every_model, problem
+from scipy import linalg, special
+
+from osbm.model import logits
+from osbm.model.patterns import decode
+from osbm.moves.cholesky import factorise, solve_lower, solve_upper
+from osbm.moves.counts import count, group_codes, information, log_likelihood
+from osbm.moves.softplus import softplus_terms
+
+
+@every_model
+@pytest.mark.parametrize("n_vertices", [2, 7, 40])
+def test_the_likelihood_and_its_derivatives_follow_the_definition(n_vertices, directed, kind):
+    case = network, spec, target, codes, theta = problem(n_vertices, directed, kind)
+    Z, observed = decode(codes, 3).astype(float), network.observed()
+    design = logits(Z, spec.to_matrix(np.eye(len(theta))), Z)[:, observed].T
+    p = special.expit(design @ theta)
+
+    counts = count(target, codes)
+    value, gradient, variance = log_likelihood(target.index, counts, theta)
+    assert counts.log_prior == pytest.approx(case.log_prior_memberships(codes))
+    assert value == pytest.approx(case.log_likelihood(codes, theta), rel=1e-7)
+    assert gradient == pytest.approx((network.adjacency.toarray()[observed] - p) @ design, abs=1e-5)
+    matrix = information(target.index, counts.rows, variance, len(theta))
+    assert matrix == pytest.approx(design.T * (p * (1 - p)) @ design, rel=1e-7)
+
+
+def test_softplus_keeps_its_relative_accuracy_far_into_the_tails():
+    x = np.linspace(-40, 40, 801)
+    exact = np.logaddexp(0, x), special.expit(x), special.expit(x) * special.expit(-x)
+    np.testing.assert_allclose([softplus_terms(one) for one in x], np.transpose(exact), rtol=1e-8)
+    assert softplus_terms(1e4) == pytest.approx((1e4, 1, 0))
+    assert softplus_terms(-1e4) == pytest.approx((0, 0, 0))
+
+
+@pytest.mark.parametrize("n_bits", [1, 6, 50])
+def test_codes_are_grouped_by_their_value(n_bits):
+    rng = np.random.default_rng(0)
+    codes = rng.choice(rng.integers(1 << n_bits, size=60), 300)
+    distinct = len(set(codes))
+    patterns, group, sizes, used = group_codes(codes, distinct)
+    assert used == distinct
+    assert (patterns[group] == codes).all()
+    assert (sizes == np.bincount(group)).all()
+    with pytest.raises(ValueError, match="more patterns"):
+        group_codes(codes, distinct - 1)
+
+
+@pytest.mark.parametrize("size", [1, 2, 9, 38])
+def test_the_cholesky_factor_of_a_singular_matrix_plus_a_ridge(size):
+    rng = np.random.default_rng(0)
+    root, vector = rng.normal(size=(size, size - 1)), rng.normal(size=size)
+    L = factorise(root @ root.T, 0.7, 0.2)
+    assert np.allclose(L, linalg.cholesky(0.7 * root @ root.T + 0.2 * np.eye(size), lower=True))
+    assert L @ solve_lower(L, vector) == pytest.approx(vector)
+    assert L.T @ solve_upper(L, vector) == pytest.approx(vector)
