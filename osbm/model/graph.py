@@ -44,9 +44,9 @@ def count_between(links: Links, group: Ints, n_groups: int) -> Floats:
     """The number of links from each group of vertices to each group."""
     counts = np.zeros((n_groups, n_groups))
     for i in range(len(group)):
-        row = counts[group[i]]
-        for k in range(links.start[0, i], links.start[0, i + 1]):
-            row[group[links.other[k]]] += 1
+        g = np.uint32(group[i])  # An unsigned index needs no test for counting from the end.
+        for k in range(np.uint64(links.start[0, i]), np.uint64(links.start[0, i + 1])):
+            counts[g, np.uint32(group[np.uint32(links.other[k])])] += 1
     return counts
 
 

@@ -40,9 +40,7 @@ def log_prior(target: Target, theta: Floats, sizes: Ints) -> float:
 
 
 @compiled
-def move_complements(
-    target: Target, codes: Ints, theta: Floats, rng: np.random.Generator
-) -> None:
+def move_complements(target: Target, codes: Ints, theta: Floats, rng: np.random.Generator) -> None:
     """Propose to complement each class in turn, and accept by Barker's rule."""
     sizes, flipped = class_sizes(codes, len(target.complementable)), 0
     present = log_prior(target, theta, sizes)
@@ -68,7 +66,10 @@ def log_prior_of_orientations(target: Target, codes: Ints, theta: Floats) -> tup
 
     The first is the empty set. They follow a Gray code, so each differs from the last in one class.
     """
-    sizes, free = class_sizes(codes, len(target.complementable)), np.nonzero(target.complementable)[0]
+    sizes, free = (
+        class_sizes(codes, len(target.complementable)),
+        np.nonzero(target.complementable)[0],
+    )
     flips, values = np.zeros(1 << len(free), dtype=np.int64), np.empty(1 << len(free))
     values[0] = log_prior(target, theta, sizes)
     for k in range(1, len(flips)):

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from osbm.arrays import Floats, Ints
-from osbm.compiled import compiled, vectorised
+from osbm.compiled import compiled
 from osbm.model.graph import count_between
+from osbm.moves.lanes import LANES, inlined, load_first, repeat, store_first, subroutine, sum_of
+from osbm.moves.matrices import multiply, transpose
 from osbm.moves.softplus import softplus_terms
-from osbm.moves.target import Target, to_matrix
+from osbm.moves.target import Target, set_matrix
 
 
 class Counts(NamedTuple):
@@ -22,6 +24,21 @@ class Counts(NamedTuple):
     """K×K: the edges among them, counted alike."""
     log_prior: float
     """log p(Z)."""
+
+
+class Workspace(NamedTuple):
+    """The arrays that `evaluate` fills, so that a move allocates them once."""
+
+    gradient: Floats
+    variance: Floats
+    columns: Floats
+    """The transpose of `Counts.rows`."""
+    square: Floats
+    """(Q+1)×(Q+1)."""
+    half: Floats
+    """K×(Q+1)."""
+    blocks: Floats
+    """K×K."""
 
 
 @compiled
@@ -72,23 +89,53 @@ def count(target: Target, codes: Ints) -> Counts:
     return Counts(rows, pairs, edges, log_prior)
 
 
-@vectorised
+@compiled
 def log_likelihood(index: Ints, counts: Counts, theta: Floats) -> tuple[float, Floats, Floats]:
     """log p(X | Z, θ), its gradient, and the variance of each block's number of edges."""
-    rows, pairs, edges = counts.rows, counts.pairs.ravel(), counts.edges.ravel()
-    blocks = np.dot(np.dot(rows, to_matrix(index, theta)), rows.T)
-    value, variance = 0.0, np.empty(blocks.shape)
-    flat, flat_variance = blocks.ravel(), variance.ravel()
-    for k in range(len(flat)):  # Each logit gives way to its block's residual.
-        softplus, slope, curvature = softplus_terms(flat[k])
-        value += edges[k] * flat[k] - pairs[k] * softplus
-        flat[k], flat_variance[k] = edges[k] - pairs[k] * slope, pairs[k] * curvature
-    by_entry, gradient = np.dot(np.dot(rows.T, blocks), rows), np.zeros(len(theta))
+    room = make_workspace(counts.rows, len(theta))
+    return evaluate(index, counts, theta, room), room.gradient, room.variance
+
+
+@compiled
+def make_workspace(rows: Floats, size: int) -> Workspace:
+    k, side = rows.shape
+    columns, square, half = np.empty((side, k)), np.empty((side, side)), np.empty((k, side))
+    transpose(rows, columns)
+    return Workspace(np.empty(size), np.empty((k, k)), columns, square, half, np.empty((k, k)))
+
+
+@subroutine
+def evaluate(index: Ints, counts: Counts, theta: Floats, room: Workspace) -> float:
+    """As `log_likelihood`, with the gradient and the variances left in `room`."""
+    gradient, variance, columns, square, half, blocks = room
+    set_matrix(square, index, theta)
+    multiply(counts.rows, square, half)
+    multiply(half, columns, blocks)
+    value = _to_residuals(blocks, counts.pairs, counts.edges, variance)
+    multiply(blocks, counts.rows, half)
+    multiply(columns, half, square)
+    for d in range(len(gradient)):
+        gradient[d] = 0.0
     for q in range(len(index)):
         for r in range(len(index)):
             if index[q, r] >= 0:
-                gradient[index[q, r]] += by_entry[q, r]
-    return value, gradient, variance
+                gradient[np.uint64(index[q, r])] += square[q, r]
+    return value
+
+
+@inlined
+def _to_residuals(blocks: Floats, pairs: Floats, edges: Floats, variance: Floats) -> float:
+    """Replace each block's logit by its edges less their mean. Returns the log-likelihood."""
+    value = repeat(0.0)
+    for k in range(0, blocks.size, LANES):
+        at, left = (0, k), blocks.size - k
+        logit, n = load_first(blocks, at, left), load_first(pairs, at, left)
+        found = load_first(edges, at, left)
+        softplus, slope, curvature = softplus_terms(logit)
+        value += found * logit - n * softplus
+        store_first(blocks, at, left, found - n * slope)
+        store_first(variance, at, left, n * curvature)
+    return sum_of(value)
 
 
 @compiled
@@ -97,21 +144,25 @@ def information(index: Ints, rows: Floats, variance: Floats, size: int) -> Float
 
     The sum is taken over the distinct products of two memberships, which are half as many.
     """
-    side = len(index)
-    product = np.empty((side, side), dtype=np.int64)
-    features, f = np.empty((len(rows), side * (side + 1) // 2)), 0
+    side, n_products = len(index), len(index) * (len(index) + 1) // 2
+    product, f = np.empty((side, side), dtype=np.int64), 0
+    features, half = np.empty((len(rows), n_products)), np.empty((len(rows), n_products))
     for q in range(side):
         for s in range(q + 1):
             product[q, s] = product[s, q] = f
             for g in range(len(rows)):
                 features[g, f] = rows[g, q] * rows[g, s]
             f += 1
-    moments = np.dot(np.dot(features.T, variance), features)
+    columns, moments = np.empty((n_products, len(rows))), np.empty((n_products, n_products))
+    transpose(features, columns)
+    multiply(variance, features, half)
+    multiply(columns, half, moments)
     matrix = np.zeros((size, size))
     for q in range(side):
         for r in range(side):
             for s in range(side if index[q, r] >= 0 else 0):
+                d, qs = np.uint64(index[q, r]), np.uint64(product[q, s])
                 for t in range(side):
                     if index[s, t] >= 0:
-                        matrix[index[q, r], index[s, t]] += moments[product[q, s], product[r, t]]
+                        matrix[d, np.uint64(index[s, t])] += moments[qs, np.uint64(product[r, t])]
     return matrix

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from osbm.arrays import Floats
-from osbm.compiled import compiled, vectorised
-from osbm.moves.cholesky import factorise, solve_lower, solve_upper
-from osbm.moves.counts import Counts, information, log_likelihood
+from osbm.compiled import compiled
+from osbm.moves.cholesky import factorise, substitute_backwards, substitute_forwards
+from osbm.moves.counts import Counts, Workspace, evaluate, information, make_workspace
+from osbm.moves.lanes import inlined, subroutine
 from osbm.moves.target import Target, draw_beta, squared_offset
 
 LEAPFROG_STEPS = 2
@@ -40,8 +41,11 @@ def move_weights(
     The mass matrix may not depend on θ, so it takes each block's variance from the block's own
     density of edges, shrunk towards the density of the network.
     """
-    pairs, edges = counts.pairs, counts.edges
-    density, variance = (edges.sum() + 0.5) / (pairs.sum() + 1), np.empty(pairs.shape)
+    pairs, edges, all_edges, all_pairs = counts.pairs, counts.edges, 0.5, 1.0
+    for g in range(len(pairs)):
+        for h in range(len(pairs)):
+            all_edges, all_pairs = all_edges + edges[g, h], all_pairs + pairs[g, h]
+    density, variance = all_edges / all_pairs, np.empty(pairs.shape)
     for g in range(len(pairs)):
         for h in range(len(pairs)):
             p = (edges[g, h] + density) / (pairs[g, h] + 1)
@@ -64,21 +68,46 @@ def move_tempered(
     The mass matrix is the curvature of `stand_in` plus βI. It makes the target nearly a standard
     Gaussian, so the step size follows from the dimension alone and is never adapted.
     """
-    size, beta = len(theta), draw_beta(target, theta, rng)
+    beta = draw_beta(target, theta, rng)
     L = factorise(stand_in.curvature, 1.0, beta)
+    room, vectors = make_workspace(counts.rows, len(theta)), np.empty((3, len(theta)))
+    return _move(target, counts, theta, stand_in, power, beta, L, room, vectors, rng)
+
+
+@subroutine
+def _move(
+    target: Target,
+    counts: Counts,
+    theta: Floats,
+    stand_in: Quadratic,
+    power: float,
+    beta: float,
+    L: Floats,
+    room: Workspace,
+    vectors: Floats,
+    rng: np.random.Generator,
+) -> HMCInfo:
+    """Leapfrog steps and Metropolis' test. The momentum and the force are whitened by L⁻¹."""
+    position, momentum, velocity, force = vectors[0], vectors[1], vectors[2], room.gradient
+    size, gain, first, value = len(theta), 0.0, 0.0, 0.0
     step = min(0.6, 1.25 / size**0.25) * (0.4 + rng.random())
-    position, momentum = theta.copy(), np.empty(size)
-    first, density, force = _log_density(target, counts, position, stand_in, power, beta, L)
-    value, gain = first, -density
     for d in range(size):
-        momentum[d] = rng.standard_normal()
+        position[d], momentum[d] = theta[d], rng.standard_normal()
         gain += momentum[d] ** 2 / 2
-    for _ in range(LEAPFROG_STEPS):
-        _add(momentum, step / 2, force)
-        _add(position, step, solve_upper(L, momentum))
-        value, density, force = _log_density(target, counts, position, stand_in, power, beta, L)
-        _add(momentum, step / 2, force)
-    gain += density
+    for leap in range(LEAPFROG_STEPS + 1):
+        value = evaluate(target.index, counts, position, room)
+        density = _log_density(target, position, value, force, stand_in, power, beta)
+        substitute_forwards(L, force)
+        _add(momentum, step if 0 < leap < LEAPFROG_STEPS else step / 2, force)
+        if leap == 0:
+            first, gain = value, gain - density
+        if leap == LEAPFROG_STEPS:
+            gain += density
+        else:
+            for d in range(size):
+                velocity[d] = momentum[d]
+            substitute_backwards(L, velocity)
+            _add(position, step, velocity)
     for d in range(size):
         gain -= momentum[d] ** 2 / 2
     diverging = not gain > -DIVERGENT
@@ -90,42 +119,46 @@ def move_tempered(
     return HMCInfo(beta, value, acceptance, diverging)
 
 
-@vectorised
+@inlined
+def _log_density(
+    target: Target,
+    theta: Floats,
+    log_likelihood: float,
+    gradient: Floats,
+    stand_in: Quadratic,
+    power: float,
+    beta: float,
+) -> float:
+    """The log target. The gradient of the log-likelihood gives way to that of the log target."""
+    density = power * log_likelihood - beta * squared_offset(target, theta) / 2
+    for d in range(len(theta)):
+        gradient[d] = power * gradient[d] - beta * (theta[d] - target.prior_mean[d])
+    if power < 1:
+        density += _add_quadratic(gradient, 1 - power, stand_in, theta)
+    return density
+
+
+@compiled
 def quadratic_at(function: Quadratic, theta: Floats) -> tuple[float, Floats]:
     """The value and the gradient."""
-    value, gradient = 0.0, np.empty(len(theta))
+    gradient = np.zeros(len(theta))
+    return _add_quadratic(gradient, 1.0, function, theta), gradient
+
+
+@inlined
+def _add_quadratic(gradient: Floats, scale: float, function: Quadratic, theta: Floats) -> float:
+    """Add the gradient of scale · `function`, and return its value."""
+    value = 0.0
     for d in range(len(theta)):
         bent = 0.0
         for e in range(len(theta)):
             bent += function.curvature[d, e] * theta[e]
-        gradient[d] = function.slope[d] - bent
+        gradient[d] += scale * (function.slope[d] - bent)
         value += theta[d] * (function.slope[d] - bent / 2)
-    return value, gradient
+    return scale * value
 
 
-@compiled
-def _log_density(
-    target: Target,
-    counts: Counts,
-    theta: Floats,
-    stand_in: Quadratic,
-    power: float,
-    beta: float,
-    L: Floats,
-) -> tuple[float, float, Floats]:
-    """The log-likelihood, the log target, and L⁻¹ times the gradient of that."""
-    value, gradient, _ = log_likelihood(target.index, counts, theta)
-    density = power * value - beta * squared_offset(target, theta) / 2
-    for d in range(len(theta)):
-        gradient[d] = power * gradient[d] - beta * (theta[d] - target.prior_mean[d])
-    if power < 1:
-        rest, slope = quadratic_at(stand_in, theta)
-        density += (1 - power) * rest
-        _add(gradient, 1 - power, slope)
-    return value, density, solve_lower(L, gradient)
-
-
-@compiled
+@inlined
 def _add(vector: Floats, scale: float, other: Floats) -> None:
     for d in range(len(vector)):
         vector[d] += scale * other[d]

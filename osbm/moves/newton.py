@@ -6,8 +6,8 @@ import numpy as np
 
 from osbm.arrays import Floats
 from osbm.compiled import compiled
-from osbm.moves.cholesky import factorise, solve_lower, solve_upper
-from osbm.moves.counts import Counts, information, log_likelihood
+from osbm.moves.cholesky import factorise, substitute_backwards, substitute_forwards
+from osbm.moves.counts import Counts, evaluate, information, make_workspace
 from osbm.moves.target import Target, squared_offset
 
 
@@ -20,22 +20,23 @@ def newton(
     Returns β and Laplace's approximation of log p(X, Z). β follows MacKay's (1992) update, which
     counts only the directions of θ that the data inform, so that an empty class costs nothing.
     """
-    size, trial = len(theta), np.empty(len(theta))
-    value, gradient, variance = log_likelihood(target.index, counts, theta)
-    log_joint = 0.0
+    size, room = len(theta), make_workspace(counts.rows, len(theta))
+    step, trial = np.empty(size), np.empty(size)
+    value, log_joint = evaluate(target.index, counts, theta, room), 0.0
     for _ in range(max_steps):
-        L = factorise(information(target.index, counts.rows, variance, size), power, beta)
+        L = factorise(information(target.index, counts.rows, room.variance, size), power, beta)
         informed, log_volume = 0.0, 0.0
         for d in range(size):
-            gradient[d] = power * gradient[d] - beta * (theta[d] - target.prior_mean[d])
+            step[d] = power * room.gradient[d] - beta * (theta[d] - target.prior_mean[d])
             informed += 1 - beta / L[d, d] ** 2
             log_volume += math.log(beta / L[d, d] ** 2) / 2
-        step = solve_upper(L, solve_lower(L, gradient))
+        substitute_forwards(L, step)
+        substitute_backwards(L, step)
         before = after = power * value - beta * squared_offset(target, theta) / 2
         for halvings in range(30):
             for d in range(size):
                 trial[d] = theta[d] + step[d] * 0.5**halvings
-            value, gradient, variance = log_likelihood(target.index, counts, trial)
+            value = evaluate(target.index, counts, trial, room)
             after = power * value - beta * squared_offset(target, trial) / 2
             if after >= before - 1e-9 * abs(before):
                 break

@@ -1,11 +1,11 @@
-"""log(1 + eˣ) and its derivatives in plain arithmetic, so that loops over them are vectorised.
+"""log(1 + eˣ) and its derivatives in plain arithmetic, for a number or for `Lanes`.
 
 The relative errors are below 1e-8 up to |x| = 40. Beyond that, e^−|x| counts as e⁻⁴⁰.
 """
 
 import math
 
-from osbm.compiled import vectorised
+from osbm.moves.lanes import Lanes, if_positive, inlined
 
 _RANGE = 40.0
 _EXP = tuple(math.exp(-_RANGE / 128) / math.factorial(k) for k in range(9))
@@ -13,8 +13,8 @@ _EXP = tuple(math.exp(-_RANGE / 128) / math.factorial(k) for k in range(9))
 _ARTANH = tuple(2 / k for k in range(1, 18, 2))
 
 
-@vectorised
-def _polynomial(c: tuple[float, ...], x: float) -> float:
+@inlined
+def _polynomial(c: tuple[float, ...], x: Lanes) -> Lanes:
     """Degree 8 by Estrin's scheme, whose terms the processor can work out side by side."""
     x2 = x * x
     x4 = x2 * x2
@@ -22,8 +22,8 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
     return low + ((c[4] + c[5] * x) + (c[6] + c[7] * x) * x2 + c[8] * x4) * x4
 
 
-@vectorised
-def decay(x: float) -> float:
+@inlined
+def decay(x: Lanes) -> Lanes:
     """e^−|x|, as the 64th power of a polynomial."""
     value = _polynomial(_EXP, _RANGE / 128 - min(abs(x), _RANGE) / 64)
     for _ in range(6):
@@ -31,10 +31,10 @@ def decay(x: float) -> float:
     return value
 
 
-@vectorised
-def softplus_terms(x: float) -> tuple[float, float, float]:
+@inlined
+def softplus_terms(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """log(1 + eˣ), g(x) and g′(x). The compiler drops those that a caller does not use."""
     e = decay(x)
     s, larger = e / (2 + e), 1 / (1 + e)  # log(1 + e) = 2 artanh s.
     value = max(x, 0.0) + s * _polynomial(_ARTANH, s * s)
-    return value, larger if x > 0 else e * larger, e * larger * larger
+    return value, if_positive(x, larger, e * larger), e * larger * larger

@@ -8,6 +8,7 @@ from osbm.arrays import Bools, Floats, Ints
 from osbm.compiled import compiled
 from osbm.model import Specification
 from osbm.model.graph import Graph
+from osbm.moves.lanes import inlined
 
 WHOLE_PATTERN = 7
 """Up to so many classes, a vertex chooses among all 2^Q patterns at once."""
@@ -15,7 +16,7 @@ WHOLE_PATTERN = 7
 
 class Target(NamedTuple):
     graph: Graph
-    index: Ints
+    index: Ints  # type: ignore[assignment]  # It hides the method of tuples.
     """(Q+1)×(Q+1): the element of θ that each entry of W equals, or −1 where it is 0."""
     prior_mean: Floats
     a: float
@@ -62,15 +63,19 @@ def step_cost(target: Target, n_patterns: int) -> float:
 @compiled
 def to_matrix(index: Ints, theta: Floats) -> Floats:
     """W from θ."""
-    W = np.zeros(index.shape)
-    for q in range(len(index)):
-        for r in range(len(index)):
-            if index[q, r] >= 0:
-                W[q, r] = theta[index[q, r]]
+    W = np.empty(index.shape)
+    set_matrix(W, index, theta)
     return W
 
 
-@compiled
+@inlined
+def set_matrix(W: Floats, index: Ints, theta: Floats) -> None:
+    for q in range(len(index)):
+        for r in range(len(index)):
+            W[q, r] = theta[np.uint64(index[q, r])] if index[q, r] >= 0 else 0.0
+
+
+@inlined
 def squared_offset(target: Target, theta: Floats) -> float:
     """‖θ − θ₀‖²."""
     total = 0.0
@@ -79,7 +84,7 @@ def squared_offset(target: Target, theta: Floats) -> float:
     return total
 
 
-@compiled
+@inlined
 def draw_beta(target: Target, theta: Floats, rng: np.random.Generator) -> float:
     """β | θ, which is Gamma(a + D/2, b + ‖θ − θ₀‖²/2)."""
     rate = target.b + squared_offset(target, theta) / 2

@@ -33,7 +33,7 @@ class Atlas:
         return distances(member.spec, len(member.codes), member.packed, self._packed)
 
     def rivals(self, member: Member, radius: float) -> list[Member]:
-        """Whom `member` must outweigh to enter: those within `radius`, else the last if it is full."""
+        """Whom `member` must outweigh: those within `radius`, else the last of a full atlas."""
         near = [self.members[k] for k in np.flatnonzero(self.distances(member) <= radius)]
         return near or self.members[self.size - 1 :]
 

@@ -58,7 +58,7 @@ class Population:
     def candidates(self) -> list[Member]:
         """The members that may hold the highest peak, which need not lie in the heaviest mode.
 
-        They are the most promising first, and as many as a small part of the search's work can climb.
+        The most promising come first, as many as a small part of the search's work can climb.
         """
         floor = self.best.log_mass - 2 * WITHIN_REACH - self.best.entropy / 4
         pool = dict.fromkeys([*self.modes(), *(m for m in self.members if m.log_mass > floor)])

@@ -107,7 +107,9 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
             continue
         cost, gain = population.step_cost, max(late, population.last_gain * (len(wanted) == 1))
         least = FIRST_WORK / len(wanted) / (10 * cost + OVERHEAD)
-        children = min(4 + least + gain * min(2 + gain / 10, 20), 500 * population.spec.n_columns**2)
+        children = min(
+            4 + least + gain * min(2 + gain / 10, 20), 500 * population.spec.n_columns**2
+        )
         work = MOST_WORK * (1 + cost / 100) ** 0.3 / len(wanted) ** 0.5
         done[q] = max(population.children / children, population.work / work) / (effort * share)
     return {q: share for q, share in done.items() if share < 1}

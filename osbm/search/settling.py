@@ -12,6 +12,8 @@ from osbm.moves.newton import newton
 from osbm.moves.target import Target
 
 MAX_SCANS = 40
+ONE_STEP, FEW_STEPS, MANY_STEPS = np.array([1, 5, 20])
+"""Of Newton's method. They are NumPy's integers, since Numba compiles anew for each of Python's."""
 
 
 @compiled
@@ -30,13 +32,13 @@ def settle(
     like the last would not bring it near `needed`. Returns the log mass, the entropy and the
     number of scans.
     """
-    beta, log_mass = newton(target, count(target, codes), theta, 1.0, first_power, 20)
+    beta, log_mass = newton(target, count(target, codes), theta, 1.0, first_power, MANY_STEPS)
     ramp, entropy, done = (2 * n_scans) // 3 if first_power < 1 else 0, 0.0, 0
     while done < MAX_SCANS:
         power = first_power ** (1 - done / ramp) if done < ramp else 1.0
         move_complements(target, codes, theta, rng)
         entropy = scan(target, codes, theta, Tilt(power, codes, 0.0, False), rng)
-        beta, log_joint = newton(target, count(target, codes), theta, beta, power, 1)
+        beta, log_joint = newton(target, count(target, codes), theta, beta, power, ONE_STEP)
         gain, log_mass, done = log_joint + entropy - log_mass, log_joint + entropy, done + 1
         noise = 3 + 2 * np.sqrt(entropy) + 1e-5 * abs(log_mass)
         if done > ramp + 1 and log_mass + 4 * max(gain, 0) + 2 * noise < needed:
@@ -57,12 +59,12 @@ def average(
     n_classes, drawn = len(target.complementable), theta.copy()
     votes, log_mass, entropy = np.zeros((len(codes), n_classes), dtype=np.int8), 0.0, 0.0
     counts = count(target, codes)
-    beta, _ = newton(target, counts, theta, 1.0, 1.0, 5)
+    beta, _ = newton(target, counts, theta, 1.0, 1.0, FEW_STEPS)
     for _ in range(n_scans):
         move_weights(target, counts, drawn, rng)
         entropy += scan(target, codes, drawn, Tilt(1.0, codes, 0.0, False), rng) / n_scans
         counts = count(target, codes)
-        beta, log_joint = newton(target, counts, theta, beta, 1.0, 1)
+        beta, log_joint = newton(target, counts, theta, beta, 1.0, ONE_STEP)
         log_mass += log_joint / n_scans
         for i in range(len(codes)):
             for q in range(n_classes):
@@ -74,10 +76,9 @@ def average(
     return log_mass + entropy, entropy
 
 
-@compiled
 def ascend(target: Target, codes: Ints, theta: Floats, rng: np.random.Generator) -> None:
     """Greedy scans and Newton steps, to the nearest peak of p(X, Z)."""
-    beta, height = newton(target, count(target, codes), theta, 1.0, 1.0, 20)
+    beta, height = newton(target, count(target, codes), theta, 1.0, 1.0, MANY_STEPS)
     for _ in range(MAX_SCANS):
         scan(target, codes, theta, Tilt(1.0, codes, 0.0, True), rng)
         before = height

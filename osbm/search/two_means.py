@@ -11,8 +11,12 @@ def upper_clusters(V: Floats) -> Bools:
     """For each column, the upper group of two-means in one dimension."""
     chosen = np.empty(V.shape, dtype=np.bool_)
     for q in range(V.shape[1]):
-        v = V[:, q].copy()
-        total, cut = v.sum(), v.mean() + v.std() / 2
+        v, total, squares = np.empty(len(V)), 0.0, 0.0
+        for i in range(len(v)):
+            v[i], total = V[i, q], total + V[i, q]
+        for value in v:
+            squares += (value - total / len(v)) ** 2
+        cut = total / len(v) + (squares / len(v)) ** 0.5 / 2
         for _ in range(3):
             above, size = 0.0, 0
             for value in v:

@@ -51,7 +51,11 @@ def from_search(
     peak of each Q therefore competes at the next Q too, with an empty class added.
     """
     found = search(network, specs, seed, settings.effort, lambda share: report(0.8 * share))
-    graph, rng, wanted = graph_of(network), np.random.default_rng(seed), [s.n_classes for s in specs]
+    graph, rng, wanted = (
+        graph_of(network),
+        np.random.default_rng(seed),
+        [s.n_classes for s in specs],
+    )
     first = min(wanted[0], max(found, key=lambda q: found[q].best.log_mass))
     runs, below = [], None
     for q in range(max(first - 2, 1), wanted[-1] + 1):
