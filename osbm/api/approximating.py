@@ -68,7 +68,14 @@ def fit_svi(
     if not isinstance(init, Fit):
         start = "search" if init is None else init
         init = fit(
-            data, n_classes, start, structure=structure, degree_classes=degree_classes, prior=prior, seed=seed, progress=progress
+            data,
+            n_classes,
+            start,
+            structure=structure,
+            degree_classes=degree_classes,
+            prior=prior,
+            seed=seed,
+            progress=progress,
         )
     elif init.spec != spec:
         raise InputError(

@@ -81,7 +81,7 @@ def compare(
     n_jobs: int = 1,
     progress: bool = True,
 ) -> Comparison:
-    """Judge an approximate posterior against MCMC, whatever the order and orientation of its classes.
+    """Judge an approximate posterior against MCMC, whatever the labels of its classes.
 
     Args:
         approximation: a `Fit`; an ArviZ container whose posterior holds W and Z; or a mapping of
@@ -120,7 +120,9 @@ def compare(
         _check_weights(spec, given.draws.W)
         own = approximation_of_draws(spec, given.draws, given.tau, level)
     assert target.draws is not None
-    return Comparison(**vars(compare_with(own, _reference(container, spec, target.draws), level, limits)))
+    return Comparison(
+        **vars(compare_with(own, _reference(container, spec, target.draws), level, limits))
+    )
 
 
 def _read_approximation(approximation: object) -> _Given:
@@ -131,7 +133,9 @@ def _read_approximation(approximation: object) -> _Given:
         return _read_container(approximation)
     if isinstance(approximation, Mapping):
         return _read_mapping(approximation)
-    hint = " Open a file first, with osbm.load or ArviZ." * isinstance(approximation, str | os.PathLike)
+    hint = " Open a file first, with osbm.load or ArviZ." * isinstance(
+        approximation, str | os.PathLike
+    )
     raise InputError(
         "The approximation must be a Fit, an ArviZ container or a mapping of draws, not "
         f"{type(approximation).__name__}.{hint}"
@@ -157,20 +161,26 @@ def _read_mapping(draws: Mapping[str, ArrayLike]) -> _Given:
 
     def read(name: str, *rest: int) -> Floats:
         """An array with the axes (chain, draw). −1 stands for the number of vertices."""
-        values = finite_array(name, draws[name]) if name in draws else np.full(leading + rest, np.nan)
+        values = (
+            finite_array(name, draws[name]) if name in draws else np.full(leading + rest, np.nan)
+        )
         expected = (*leading, *rest)
         if values.ndim != len(expected) or any(
             size not in (-1, found) for size, found in zip(expected, values.shape, strict=True)
         ):
             wanted = str(expected).replace("-1", "N")
-            raise InputError(f"W has the shape {W.shape}, so {name} needs {wanted}, not {values.shape}.")
+            raise InputError(
+                f"W has the shape {W.shape}, so {name} needs {wanted}, not {values.shape}."
+            )
         return values if len(leading) == 2 else values[None]
 
     tau, W = None, read("W", q + 1, q + 1)
     if "tau" in draws:
         tau = finite_array("tau", draws["tau"])
         if tau.ndim != 2 or tau.shape[1] != q or not ((tau >= 0) & (tau <= 1)).all():
-            raise InputError(f"tau must be an N×{q} array of probabilities. Its shape is {tau.shape}.")
+            raise InputError(
+                f"tau must be an N×{q} array of probabilities. Its shape is {tau.shape}."
+            )
         Z = np.broadcast_to(tau > 0.5, (*W.shape[:2], *tau.shape))
     elif not np.isin(Z := read("Z", -1, q), (0, 1)).all():
         raise InputError("The draws of Z must hold only 0 and 1. Give probabilities as tau.")
@@ -180,7 +190,12 @@ def _read_mapping(draws: Mapping[str, ArrayLike]) -> _Given:
 
 
 def _sample(
-    network: object, approximation: object, given: _Given, seed: int | None, n_jobs: int, progress: bool
+    network: object,
+    approximation: object,
+    given: _Given,
+    seed: int | None,
+    n_jobs: int,
+    progress: bool,
 ) -> Container:
     if isinstance(network, Fit | Selection | Compared):
         raise InputError(
@@ -214,7 +229,9 @@ def _shared_model(given: _Given, target: _Given) -> Specification:
             "of the same network."
         )
     if q != target_q:
-        raise InputError(f"The approximation has Q = {q} classes, but the reference has {target_q}.")
+        raise InputError(
+            f"The approximation has Q = {q} classes, but the reference has {target_q}."
+        )
     if given.fingerprint and target.fingerprint and given.fingerprint != target.fingerprint:
         raise InputError(
             "The approximation is of another network than the reference: their edges, missing "
@@ -224,7 +241,7 @@ def _shared_model(given: _Given, target: _Given) -> Specification:
         theirs = asdict(target.spec)
         other = [name for name, value in asdict(given.spec).items() if value != theirs[name]]
         raise InputError(
-            f"The approximation is of another model than the reference: {' and '.join(other)} differ."
+            f"The approximation is of another model: its {' and '.join(other)} differ."
         )
     symmetric = target.draws is not None and np.allclose(target.draws.W, target.draws.W.mT)
     return given.spec or target.spec or Specification(q, directed=not symmetric)
@@ -247,6 +264,8 @@ def _reference(container: Container, spec: Specification, draws: Draws) -> Refer
     if "mode" in groups.get("sample_stats", ()):
         run = {name: posterior[name] for name in ("chain", "draw")}
         mode = groups["sample_stats"]["mode"].sel(run).to_numpy()
-    names = posterior["vertex"].to_numpy() if "vertex" in posterior.coords else range(draws.Z.shape[2])
+    names = (
+        posterior["vertex"].to_numpy() if "vertex" in posterior.coords else range(draws.Z.shape[2])
+    )
     problems = list(filter(None, [posterior.attrs.get("search_problems")]))
     return Reference(spec, pd.Index(names, name="vertex"), draws, mode, problems)

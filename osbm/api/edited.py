@@ -13,12 +13,12 @@ from osbm.checks import InputError, refuse_above, warn
 from osbm.mcmc.arviz_compat import ess, from_datasets, rhat, to_datasets
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
-from osbm.model.draws import Draws
 from osbm.mcmc.edited import EditedChains, align_chains, run_edited
 from osbm.mcmc.kernels.generic import complete
 from osbm.mcmc.limits import MAX_STORED_BYTES
 from osbm.mcmc.sites import BoundModel, Model, Values
 from osbm.model import Specification
+from osbm.model.draws import Draws
 from osbm.model.symmetry import match_classes
 from osbm.network import Network
 

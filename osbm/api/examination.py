@@ -80,7 +80,10 @@ class Examination:
         """Search at each Q that matters, until the choice stands. Returns the fits of those Q."""
         searched: set[Specification] = set()
         while specs := [spec for spec in self._models() if spec not in searched]:
-            network, seed = self.selection.best.network, [self.options.seed, effort.boost, len(searched)]
+            network, seed = (
+                self.selection.best.network,
+                [self.options.seed, effort.boost, len(searched)],
+            )
             label = self.selection._best_key[1]
             for found in survey(network, specs, effort, seed, self.n_jobs, self.progress):
                 known = self._surveys.get(found.spec)
@@ -112,7 +115,9 @@ class Examination:
         key = key_of(spec, label)
         present = self.selection.fits.get(key)
         if best.init == "search" and (present or self.open_range):
-            winner = max(filter(None, [present, better]), key=lambda f: getattr(f, CRITERIA[criterion]))
+            winner = max(
+                filter(None, [present, better]), key=lambda f: getattr(f, CRITERIA[criterion])
+            )
             self.selection = Selection({**self.selection.fits, key: winner}, criterion)
 
     def _judge(
@@ -122,7 +127,9 @@ class Examination:
         network, chosen = best.network, best.n_classes
         shorter = effort._replace(draws=max(effort.draws // 4, min(effort.draws, 100), MIN_DRAWS))
         efforts = [effort if q == chosen else shorter for q in fits]
-        surveys = [self._surveys[f.spec].including(network, f._full_tau, seed) for f in fits.values()]
+        surveys = [
+            self._surveys[f.spec].including(network, f._full_tau, seed) for f in fits.values()
+        ]
         weighings = weigh_and_check(network, surveys, efforts, seed, *running)
         posteriors, sampled = {}, {}
         for (q, fit), weighing, own in zip(fits.items(), weighings, efforts, strict=True):
@@ -180,7 +187,7 @@ class Examination:
             )
         moved = f" That moved the choice from Q = {first.best.n_classes}."
         return (
-            f"The reference's searches found an optimum {gain:,.1f} nats higher than the first fit, "
+            f"The reference's searches found an optimum {gain:,.1f} nats above the first fit, "
             f"so VBEM was run again from it.{moved * (first.best.n_classes != best.n_classes)}"
         )
 

@@ -171,22 +171,22 @@ def warn_at_edge(selection: Selection) -> None:
 def class_range(n_classes: int | Iterable[int] | None) -> list[int]:
     """The distinct values of Q, in order."""
     given = DEFAULT_CLASSES if n_classes is None else n_classes
-    return _distinct(given, "The number of classes (n_classes)", 1)
+    return _distinct(given, "classes", "n_classes", 1)
 
 
 def degree_range(degree_classes: int | Iterable[int]) -> list[int]:
     """The distinct numbers of degree classes, in order."""
-    return _distinct(degree_classes, "The number of degree classes (degree_classes)", 0)
+    return _distinct(degree_classes, "degree classes", "degree_classes", 0)
 
 
-def _distinct(values: int | Iterable[int], name: str, least: int) -> list[int]:
+def _distinct(values: int | Iterable[int], what: str, name: str, least: int) -> list[int]:
     several = np.iterable(values) and not isinstance(values, str)
     sizes = set()
     for value in values if several else [values]:  # type: ignore[union-attr]
-        sizes.add(size := whole_number(name, value, least))
+        sizes.add(size := whole_number(f"The number of {what} ({name})", value, least))
         refuse_above("The number of classes", size, MAX_CLASSES, "Ask for fewer classes.")
     if not sizes:
-        raise InputError(f"{name.split('(')[1][:-1]} is empty. Give at least one number of classes.")
+        raise InputError(f"{name} is empty. Give at least one number of {what}.")
     return sorted(sizes)
 
 

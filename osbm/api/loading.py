@@ -22,7 +22,12 @@ def _decode_comparison(groups: Groups) -> Comparison:
 def load(path: PathLike) -> Any:
     """The `Fit`, `Selection`, `Validation` or `Comparison` that `save` wrote to `path`."""
     kind, groups = load_groups(path)
-    decoders = {"Fit": decode_fit, "Selection": decode_selection, "Validation": _decode_validation, "Comparison": _decode_comparison}
+    decoders = {
+        "Fit": decode_fit,
+        "Selection": decode_selection,
+        "Validation": _decode_validation,
+        "Comparison": _decode_comparison,
+    }
     if kind not in decoders:
         raise InputError(f"{path} holds a {kind}, which this osbm cannot open. Upgrade osbm.")
     try:
@@ -32,7 +37,7 @@ def load(path: PathLike) -> Any:
 
 
 def open_result(path: PathLike, or_network: bool = False) -> object:
-    """A saved result, or the draws in a netCDF file of ArviZ, or if allowed the path of a network."""
+    """A saved result, or the draws in a netCDF file of ArviZ, or if allowed a network's path."""
     try:
         return load(path)
     except ForeignNetCDFError:

@@ -11,9 +11,9 @@ from osbm.arrays import Floats, Ints
 from osbm.checks import InputError, one_of, resolve_seed, warn
 from osbm.io.readers.reading import read_network
 from osbm.mcmc.arviz_compat import Container
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.evidence.enumeration import check_enumerable, count_terms, exact_evidence
 from osbm.mcmc.evidence.estimate import Estimate, Evidence, judge
-from osbm.mcmc.effort import Effort
 from osbm.mcmc.exploration import find_modes, weigh_and_check
 from osbm.mcmc.groups import check_groups
 from osbm.mcmc.limits import check_dense, check_generic_kernel, check_limits

@@ -1,7 +1,6 @@
 """`validate`, and the result that it returns."""
 
 from collections.abc import Collection, Iterable, Sequence
-
 from dataclasses import replace
 
 from osbm.api.examination import Examination
@@ -116,7 +115,9 @@ def validate(
     model = (None if n_classes is None else sizes, structure, levels, prior)
     effort = (init, n_init, Settings().tol, Settings().max_iter, None)
     selection = choose(data, *model, criterion, *effort, options.seed, n_jobs, progress)
-    examination = Examination(selection, wanted, n_classes is None, options, limits, n_jobs, progress)
+    examination = Examination(
+        selection, wanted, n_classes is None, options, limits, n_jobs, progress
+    )
     findings = examination.run()
     warn_at_edge(findings.selection)
     return Validation(**vars(findings))

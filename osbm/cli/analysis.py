@@ -67,7 +67,9 @@ def fit(
         tau = best.to_frame(probabilities=True).add_prefix("tau_")
         corrected = pd.DataFrame(best.membership_probabilities("corrected"), tau.index)
         parts = [best.to_frame().add_prefix("class_"), tau, corrected.add_prefix("corrected_")]
-        tables["memberships"] = pd.concat(parts + [best.activity] * (best.degree_tau is not None), axis=1)
+        tables["memberships"] = pd.concat(
+            parts + [best.activity] * (best.degree_tau is not None), axis=1
+        )
         tables["intervals"] = pd.concat([best.intervals(level, method) for method in METHODS])
     record = _record(selection) | tables
     with printing(as_json(record) if json else f"{selection}\n\n{members_text(best)}"):
@@ -96,7 +98,9 @@ def validate(
     level: o.Level = 0.95,
     chains: Annotated[int, Option(help="For each Q.")] = 4,
     draws: Annotated[int, Option(help="Kept by each chain.")] = 1000,
-    warmup: Annotated[int, Option(help="Sets the length of the searches and of the annealing.")] = 500,
+    warmup: Annotated[
+        int, Option(help="Sets the length of the searches and of the annealing.")
+    ] = 500,
     holdout: Annotated[float, Option(help="The share of pairs hidden to test prediction.")] = 0.1,
     threshold: o.ThresholdValues = None,
     seed: o.Seed = None,
@@ -137,7 +141,10 @@ def validate(
         )
     settings = {"options": result.options._asdict(), "thresholds": asdict(result.thresholds)}
     record = (
-        {"verdict": asdict(result.verdict), "notes": result.notes} | _record(result.selection) | settings | result.tables()
+        {"verdict": asdict(result.verdict), "notes": result.notes}
+        | _record(result.selection)
+        | settings
+        | result.tables()
     )
     with printing(as_json(record) if json else result):
         if folder:
@@ -148,7 +155,13 @@ def validate(
 
 
 def _model(
-    classes: str | None, structure: list[str] | None, degree_classes: str, criterion: str, init: str, n_init: int | None, prior: list[str] | None
+    classes: str | None,
+    structure: list[str] | None,
+    degree_classes: str,
+    criterion: str,
+    init: str,
+    n_init: int | None,
+    prior: list[str] | None,
 ) -> dict[str, Any]:
     return {
         "n_classes": None if classes is None else o.whole_numbers("--classes", classes),

@@ -13,8 +13,8 @@ from numpyro.infer.util import log_density
 from osbm.arrays import Floats, Ints
 from osbm.mcmc import model as definition
 from osbm.mcmc.compiling import RUN_SELDOM, with_fresh_arrays
-from osbm.model.draws import Draws
 from osbm.model import Specification
+from osbm.model.draws import Draws
 from osbm.network import Network
 
 LogJoint: TypeAlias = Callable[[Network, Ints, Floats, Floats, float], float]

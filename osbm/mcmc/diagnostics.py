@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.arviz_compat import ess, rhat
-from osbm.model.draws import Draws
 from osbm.model import Specification, pair_logits
+from osbm.model.draws import Draws
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100

@@ -8,8 +8,8 @@ from scipy import special
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, one_of, refuse_above
-from osbm.model.draws import Draws
 from osbm.model import Specification, complement_matrix, logits
+from osbm.model.draws import Draws
 from osbm.network import Network
 
 RUN = ("chain", "draw")

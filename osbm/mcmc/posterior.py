@@ -1,4 +1,4 @@
-"""Draws from the whole posterior: each mode at its share, in chains that are independent replicates.
+"""Draws from the whole posterior: each mode at its share, in independent chains.
 
 Each chain has a weighing of its own. It visits that weighing's particles in random order, and runs
 on from each for a number of scans in proportion to its weight. The stay at a heavy particle is
@@ -16,8 +16,8 @@ from osbm.arrays import Floats, Ints
 from osbm.mcmc.arviz_compat import Container
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import Diagnostics, diagnose
-from osbm.mcmc.evidence.annealing import Particles, systematic
 from osbm.mcmc.effort import Effort
+from osbm.mcmc.evidence.annealing import Particles, systematic
 from osbm.mcmc.evidence.weighing import Weighing, nearest_members
 from osbm.model import Specification
 from osbm.model.draws import Draws
@@ -90,7 +90,7 @@ def draw_posterior(
     n_jobs: int = 1,
     progress: bool = False,
 ) -> Posterior:
-    """The chains that follow from `weighing`. With fewer chains than replicates, each gets several."""
+    """The chains that follow from `weighing`. Fewer chains than replicates get several each."""
     spec, n, tasks = weighing.spec, effort.chains, []
     for chain in range(n):
         codes, theta, _ = map(

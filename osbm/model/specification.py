@@ -122,7 +122,7 @@ class Specification:
 
     @property
     def resizable(self) -> bool:
-        """Whether the same model exists for another Q, which a mask or a matrix of means forbids."""
+        """Whether the same model exists for another Q. A mask or a matrix of means fixes Q."""
         return isinstance(self.structure, str) and not np.ndim(self.prior.mean)
 
     @property

@@ -26,7 +26,9 @@ def plot_intervals(validation: Compared, ax: Axes | None = None) -> Axes:
     table = interval_rows(validation)
     ax, rows = axes_or_new(ax, 7, 1.5 + 0.26 * len(table)), np.arange(len(table))
     names = [*methods(validation), "mcmc"]
-    for offset, method in zip(0.24 * (np.arange(len(names)) - (len(names) - 1) / 2), names, strict=True):
+    for offset, method in zip(
+        0.24 * (np.arange(len(names)) - (len(names) - 1) / 2), names, strict=True
+    ):
         colour = COLOURS[method]
         mean, lower, upper = (
             (table[f"{method}_{end}"] - table["mcmc_mean"]) / table["mcmc_sd"]
@@ -85,7 +87,10 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
     ticks = [0, -5, -10, *(-m * 10**p for p in range(1, 9) for m in (3, 10))]
     ax.set_yticks([tick for tick in ticks if tick >= 1.3 * lowest])
     ax.yaxis.set_major_formatter(ScalarFormatter())
-    ax.set(ylim=(1.3 * lowest, max(1, ax.dataLim.y1 + 0.5)), xticks=sorted({*table["n_classes"], *(() if sampled is None else sampled.index)}))
+    ax.set(
+        ylim=(1.3 * lowest, max(1, ax.dataLim.y1 + 0.5)),
+        xticks=sorted({*table["n_classes"], *(() if sampled is None else sampled.index)}),
+    )
     ax.set(xlabel="number of classes Q", ylabel=f"nats from {top:,.1f}".replace("-", "−"))
     ax.grid(axis="y", color="0.92")
     _legend_above(ax, 2 if several else 4)

@@ -51,7 +51,9 @@ def intervals(validation: Compared, full: bool) -> pd.DataFrame:
                 100 * own["mass"], 100 * own["mass_error"], ".1f"
             )
             if "mass_in_mode" in own and len(validation.modes) > 1 and own["mass_in_mode"].any():
-                columns[head, "in its mode"] = [_number(100 * x, ".1f") for x in own["mass_in_mode"]]
+                columns[head, "in its mode"] = [
+                    _number(100 * x, ".1f") for x in own["mass_in_mode"]
+                ]
             columns[head, "status"] = list(own["status"])
     columns["MCMC", "R-hat"] = [f"{x:.2f}" for x in table["r_hat"]]
     columns["MCMC", "ESS"] = [f"{x:.0f}" for x in table["ess_bulk"]]

@@ -13,16 +13,16 @@ from scipy import stats
 
 from osbm.arrays import Floats
 from osbm.checks import refuse_above, whole_number
-from osbm.model.draws import Draws
 from osbm.mcmc.effort import Effort
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification, log_likelihood, logits, simulate
+from osbm.model.draws import Draws
 from osbm.network import Network
 from osbm.studies.designs import seeds_for
 from osbm.studies.figures import rank_curves
+from osbm.studies.reference import posterior_of
 from osbm.studies.runner import run_study
 from osbm.vbem.drawing import variational_draws
-from osbm.studies.reference import posterior_of
 from osbm.vbem.fitting import quick_fit
 
 N_DRAWS = 49

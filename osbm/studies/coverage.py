@@ -16,8 +16,8 @@ from osbm.model import Specification
 from osbm.model.symmetry import Matching, match_classes
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import coverage_curves
-from osbm.studies.runner import run_study
 from osbm.studies.reference import posterior_of
+from osbm.studies.runner import run_study
 from osbm.vbem.factors import Beta, Factors, Gaussian
 from osbm.vbem.fit import interval_table
 from osbm.vbem.fitting import quick_fit

@@ -43,7 +43,10 @@ def judge_classes(
     undecided = limits.contradicted <= low and high < limits.confirmed
     if len(doubtful) and not undecided:
         listed = ", ".join(map(str, doubtful))
-        return "inconclusive", f"The evidence for Q = {listed} is not reliable enough to tell. {facts}"
+        return (
+            "inconclusive",
+            f"The evidence for Q = {listed} is not reliable enough to tell. {facts}",
+        )
     if low < limits.confirmed:
         return "tied", f"The evidence does not separate {subject} from its neighbours. {facts}"
     if sampled.index.max() == used:

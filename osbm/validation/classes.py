@@ -116,4 +116,6 @@ def in_use_table(sampled: Mapping[int, Sampled]) -> pd.DataFrame:
     """P(k classes in use | X) for each Q, and pooled with equal prior odds on those Q."""
     table = pd.DataFrame({f"Q={q}": pd.Series(sampled[q].in_use) for q in sorted(sampled)})
     table = table.fillna(0.0).rename_axis("in_use")
-    return table.assign(pooled=table @ special.softmax([sampled[q].evidence.value for q in sorted(sampled)]))
+    return table.assign(
+        pooled=table @ special.softmax([sampled[q].evidence.value for q in sorted(sampled)])
+    )

@@ -13,7 +13,7 @@ MAX_PAIRS, MAX_PAIRS_PER_VERTEX = 20_000, 5
 
 
 def choose_pairs(network: Network, share: float, rng: np.random.Generator) -> Ints:
-    """A random share of the observed pairs, edges or not, up to a number that keeps a scan sparse."""
+    """A random share of the observed pairs, edges or not, up to a limit."""
     n, count = network.n_vertices, round(share * network.n_pairs)
     count = min(count, max(MAX_PAIRS, MAX_PAIRS_PER_VERTEX * n))
     # Distinct cells of the matrix in random order, so many that enough of them are observed pairs.

@@ -84,7 +84,9 @@ def compare_intervals(
         )
         shift_error = np.hypot(reference.mean_error, errors[0]) / sd
         sd_error = np.hypot(reference.relative_sd_error, errors[1])
-        status = np.where(lacking, "shifted", _status(figures, sd_error, shift_error, level, limits))
+        status = np.where(
+            lacking, "shifted", _status(figures, sd_error, shift_error, level, limits)
+        )
         status = np.where((size < LEAST_ESS) & (status != "adequate"), "borderline", status)
         figures[empty] = np.nan
         figures["status"] = np.where(empty, UNCOMPARED[0], status)
@@ -134,7 +136,7 @@ def _by_parameter(spec: Specification, classes: Bools) -> Bools:
 def compare_memberships(
     index: pd.Index, tau: Floats, posterior: Floats, corrected: Floats | None, limits: Thresholds
 ) -> pd.DataFrame:
-    """One row for each vertex: τ, the corrected probabilities, P(Z = 1 | X), and the differences."""
+    """One row for each vertex: τ, the corrected probabilities, P(Z = 1 | X), and τ's error."""
     given = {"tau": tau, "corrected": corrected, "mcmc": posterior}
     parts = [pd.DataFrame(p, index).add_prefix(f"{k}_") for k, p in given.items() if p is not None]
     difference = np.abs(tau - posterior).max(axis=1)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from osbm.model.draws import Draws
 from osbm.model import draw_edges
+from osbm.model.draws import Draws
 from osbm.network import Network
 
 

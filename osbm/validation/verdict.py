@@ -79,7 +79,9 @@ def judge_intervals(table: pd.DataFrame, method: str, lacking: Bools) -> Answer:
         )
 
     if failures := [word for word in FAILURES if word in counts]:
-        word = "shifted" if "shifted" in failures and 2 * lacking.sum() > len(lacking) else failures[0]
+        word = (
+            "shifted" if "shifted" in failures and 2 * lacking.sum() > len(lacking) else failures[0]
+        )
         found = ", ".join(f"{counts[failure]} {failure}" for failure in failures)
         return word, (
             f"Of {len(compared)} intervals at {level}: {found}. The median one holds "

@@ -56,13 +56,19 @@ def corrected_draws(
     of a step, so that it takes about as long as a fit. Without `n_draws`, it keeps as many draws
     as are useful and fit in memory.
     """
-    target, codes, theta = make_target(graph_of(network), spec), encode(tau > 0.5), factors.theta.mean.copy()
+    target, codes, theta = (
+        make_target(graph_of(network), spec),
+        encode(tau > 0.5),
+        factors.theta.mean.copy(),
+    )
     n_steps = int(np.clip(CHAIN_WORK / step_cost(target, len(np.unique(codes))), 50, 10_000))
     n_draws = n_draws or max(10, min(n_steps, 2000, 10**8 // tau.size))
     trace, thinning = empty_trace(target, n_draws), max(1, n_steps // n_draws)
     newton(target, count_patterns(target, codes), theta, 1.0, 1.0, 20)
     warmup = np.zeros(n_steps // 10, dtype=np.int64)
-    run_chain(target, codes, theta, trace, np.append(warmup, np.arange(n_draws).repeat(thinning)), rng)
+    run_chain(
+        target, codes, theta, trace, np.append(warmup, np.arange(n_draws).repeat(thinning)), rng
+    )
     Z, W = trace.Z[None], spec.to_matrix(trace.theta)[None]
     matching, alpha = match_classes(spec, Z, tau), draw_alpha(spec, Z, rng)
     aligned = matching.memberships(Z), matching.weights(W), matching.proportions(alpha)

@@ -127,7 +127,9 @@ class Fit:
             return self.tau.copy()
         return self._chain.Z[0, :, :, : self.n_classes].mean(axis=0)
 
-    def predict_proba(self, pairs: Iterable[Sequence[Hashable]], method: str = "variational") -> Floats:
+    def predict_proba(
+        self, pairs: Iterable[Sequence[Hashable]], method: str = "variational"
+    ) -> Floats:
         """The posterior probability of an edge between each pair of vertices.
 
         Args:

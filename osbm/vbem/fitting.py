@@ -16,8 +16,8 @@ from osbm.search import Member
 from osbm.vbem.corrections import anchor_at, corrected_evidence
 from osbm.vbem.engine import Run, Settings, run
 from osbm.vbem.fit import Fit
-from osbm.vbem.restarts import find_peaks, finish, from_kmeans, from_search
 from osbm.vbem.orientation import orientation_cost
+from osbm.vbem.restarts import find_peaks, finish, from_kmeans, from_search
 from osbm.vbem.selection import CRITERIA
 from osbm.versions import versions
 
@@ -90,7 +90,9 @@ def fit_from_members(
     return [make_fit(network, spec, result, settings, "search", seed) for result in runs]
 
 
-def quick_fit(network: Network, spec: Specification, seed: int, tied: bool = False, criterion: str = "il_osbm") -> Fit:
+def quick_fit(
+    network: Network, spec: Specification, seed: int, tied: bool = False, criterion: str = "il_osbm"
+) -> Fit:
     """One search with little patience, for work that needs many fits."""
     (finalists,) = fit_by_search(
         network, [[spec]], Settings(tied=tied, effort=0.2), 1, seed, 1, False

@@ -38,7 +38,9 @@ def encode_spec(spec: Specification) -> xr.Dataset:
     """The specification as attributes."""
     prior = {f"prior_{name}": value for name, value in asdict(spec.prior).items()}
     model = {"n_classes": spec.n_classes, "directed": int(spec.directed)}
-    return xr.Dataset(attrs={**model, "structure": spec.structure, "degree_classes": spec.degree_classes, **prior})
+    return xr.Dataset(
+        attrs={**model, "structure": spec.structure, "degree_classes": spec.degree_classes, **prior}
+    )
 
 
 def decode_spec(dataset: xr.Dataset) -> Specification:

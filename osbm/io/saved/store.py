@@ -114,7 +114,9 @@ def _damaged(path: PathLike) -> InputError:
 
 def _format_version(path: PathLike, attributes: Mapping[str, SupportsInt]) -> int:
     if "osbm_format" not in attributes:
-        raise ForeignNetCDFError(f"{path} is a netCDF or HDF5 file, but not a result saved by osbm.")
+        raise ForeignNetCDFError(
+            f"{path} is a netCDF or HDF5 file, but not a result saved by osbm."
+        )
     version = int(attributes["osbm_format"])
     if version > FORMAT_VERSION:
         raise InputError(

@@ -98,7 +98,9 @@ def _draw_under(
     beta = np.maximum(rng.gamma(shape, typical_beta / shape, size), 1e-100)
     precision, pull = curvatures + beta[:, None], gradient @ axes
     offset = pull / precision + rng.standard_normal(precision.shape) / np.sqrt(precision)
-    integral = at_prior_mean + np.sum(np.log(beta[:, None] / precision) + pull**2 / precision, 1) / 2
+    integral = (
+        at_prior_mean + np.sum(np.log(beta[:, None] / precision) + pull**2 / precision, 1) / 2
+    )
     ratio = _log_gamma(beta, target.a, target.b) - _log_gamma(beta, shape, shape / typical_beta)
     return target.prior_mean + offset @ axes.T, integral + ratio
 

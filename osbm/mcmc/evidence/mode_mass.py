@@ -15,7 +15,6 @@ from scipy.special import logsumexp
 from osbm.arrays import Bools, Floats, Ints
 from osbm.mcmc.arviz_compat import mcse, pareto_k
 from osbm.mcmc.chains import posterior_target
-from osbm.model.draws import Draws
 from osbm.mcmc.evidence.anchors import choose_anchors, oriented_alike
 from osbm.mcmc.evidence.bridge import bridge
 from osbm.mcmc.evidence.enumeration import count_orders
@@ -23,6 +22,7 @@ from osbm.mcmc.evidence.estimate import Estimate, heavy_tail, log_mean
 from osbm.mcmc.evidence.ordinate import Factor, Ordinate
 from osbm.mcmc.evidence.regression import terms_of
 from osbm.model import Specification
+from osbm.model.draws import Draws
 from osbm.model.symmetry import match_consensus
 from osbm.network import Network
 

@@ -30,7 +30,9 @@ def first_plan(target: Target, members: list[Member], effort: Effort) -> Plan:
     return Plan(members, _rough(members), SHARPNESS, n_particles, effort.steps(members[0].entropy))
 
 
-def widened(target: Target, plan: Plan, pilot: Sample, effort: Effort, rng: np.random.Generator) -> Plan:
+def widened(
+    target: Target, plan: Plan, pilot: Sample, effort: Effort, rng: np.random.Generator
+) -> Plan:
     """A second pilot, with members added where heavy particles ended far from every member."""
     weights = special.softmax(pilot.log_weights(plan)[:, _best_sharpness(plan, pilot)])
     atlas, members = Atlas(len(plan.members) + len(weights)), [*plan.members]

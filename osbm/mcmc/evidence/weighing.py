@@ -70,7 +70,9 @@ class Weighing:
         """The share of the mass that only one search found, or led particles to."""
         found = self.survey.finders(self.plan.members)
         origin = np.array([sample.origin for sample in self.samples])
-        return lone_share((found[self._nearest] | found[origin]).reshape(origin.size, -1), self._weights.ravel())
+        return lone_share(
+            (found[self._nearest] | found[origin]).reshape(origin.size, -1), self._weights.ravel()
+        )
 
     @property
     def unseen_share(self) -> float:
@@ -131,7 +133,9 @@ class Weighing:
             for mode in np.flatnonzero(shares)
         ]
         centres = np.array([centre(self.plan.members[k]) for k in leaders])
-        return mode_table(self.spec, centres, shares[shares > 0], errors[shares > 0], fit_memberships)
+        return mode_table(
+            self.spec, centres, shares[shares > 0], errors[shares > 0], fit_memberships
+        )
 
 
 def nearest_members(members: Sequence[Member], states: Iterable[Ints]) -> Ints:
@@ -165,7 +169,9 @@ def weigh(
 
     def from_pilots(plans: dict[int, Plan], pilots: dict[int, list[Sample]]) -> dict[int, Weighing]:
         with single_threaded():
-            plans = {m: widened(targets[m], plans[m], join(pilots[m]), efforts[m], rng) for m in plans}
+            plans = {
+                m: widened(targets[m], plans[m], join(pilots[m]), efforts[m], rng) for m in plans
+            }
         pilots = run(plans, "Second pilot")
         plans = {m: final_plan(targets[m], plans[m], join(pilots[m]), efforts[m]) for m in plans}
         samples = run(plans, "Weighing modes")
