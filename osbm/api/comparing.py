@@ -181,7 +181,7 @@ def _read_mapping(draws: Mapping[str, ArrayLike]) -> _Given:
             raise InputError(
                 f"tau must be an N×{q} array of probabilities. Its shape is {tau.shape}."
             )
-        Z = np.broadcast_to(tau > 0.5, (*W.shape[:2], *tau.shape))
+        Z = np.broadcast_to(tau.round(), (*W.shape[:2], *tau.shape))
     elif not np.isin(Z := read("Z", -1, q), (0, 1)).all():
         raise InputError("The draws of Z must hold only 0 and 1. Give probabilities as tau.")
     unknown = np.full(W.shape[:2], np.nan)
@@ -202,7 +202,7 @@ def _sample(
             f"The reference must come from sample or validate, or be a network. A "
             f"{type(network).__name__} holds no MCMC draws."
         )
-    data = read_network(network, directed=given.spec and given.spec.directed)
+    data = read_network(network, directed=given.spec.directed if given.spec else None)
     spec = given.spec or Specification(given.shape[1], data.directed)
     _shared_model(given, _Given((data.n_vertices, spec.n_columns), spec, data.fingerprint))
     if given.draws is not None:

@@ -1,7 +1,7 @@
 """`fit` and `select`: their arguments checked at the door, and their warnings."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,39 @@ MAX_DEFAULT_CLASSES = 20
 """The default range grows no further than this."""
 _STARTS = {"search": (fit_by_search, 1), "kmeans": (fit_by_kmeans, 10)}
 """Each kind of start, with its default number of restarts."""
+
+
+class Runs(NamedTuple):
+    """The arguments of `fit` that say how VBEM is started and stopped, as they were given."""
+
+    init: str
+    n_init: int | None
+    tol: float
+    max_iter: int
+    tied: bool | None
+    seed: int
+    n_jobs: int
+    progress: bool
+
+    def settings(self, network: Network, n_columns: int) -> Settings:
+        n, tied = network.n_vertices, self.tied
+        refuse_above("Vertices × classes", n * n_columns, MAX_MEMBERSHIPS, "Ask for fewer classes.")
+        if tied not in (None, True, False):
+            raise InputError(f"tied must be True, False or None, not {tied!r}.")
+        tied = n > TIE_ABOVE if tied is None else bool(tied)
+        if not tied:
+            advice = "Untied ξ is N×N: use tied=True (--tied), the default on large networks."
+            refuse_above("The number of vertices", n, MAX_UNTIED, advice)
+        tol, max_iter = positive_number("tol", self.tol), whole_number("max_iter", self.max_iter)
+        return Settings(tol, max_iter, tied)
+
+    def finalists(self, network: Network, families: list[list[Specification]]) -> list[list[Fit]]:
+        """For each model, the fits that its restarts end in."""
+        settings = self.settings(network, max(family[-1].n_columns for family in families))
+        method, default = _STARTS[one_of("init", self.init, _STARTS)]
+        count = default if self.n_init is None else whole_number("n_init", self.n_init)
+        refuse_above("n_init", count, MAX_RESTARTS, "Ask for fewer restarts.")
+        return method(network, families, settings, count, self.seed, self.n_jobs, self.progress)
 
 
 def fit(
@@ -76,13 +109,14 @@ def fit(
     """
     data = read_network(network, directed=directed)
     spec = Specification(n_classes, data.directed, structure, prior, degree_classes)
-    settings, seed = _settings(data, spec.n_columns, tol, max_iter, tied), resolve_seed(seed)
+    kind = init if isinstance(init, str) else "array"
+    runs = Runs(kind, n_init, tol, max_iter, tied, resolve_seed(seed), n_jobs, progress)
     if isinstance(init, str):
-        (finalists,) = _fit_all(data, [[spec]], settings, init, n_init, seed, n_jobs, progress)
+        (finalists,) = runs.finalists(data, [[spec]])
         result = best_of(finalists, "il_osbm")
     else:
         start = given_memberships(init, data, spec, "'search', 'kmeans'")
-        result = fit_from(data, spec, start, settings, seed)
+        result = fit_from(data, spec, start, runs.settings(data, spec.n_columns), runs.seed)
     _warn_about([result], max_iter)
     return result
 
@@ -119,9 +153,8 @@ def select(
     """
     sizes = None if n_classes is None else class_range(n_classes)
     data = read_network(network, directed=directed)
-    model = (sizes, structure, degree_classes, prior)
-    effort = (init, n_init, tol, max_iter, tied)
-    selection = choose(data, *model, criterion, *effort, resolve_seed(seed), n_jobs, progress)
+    runs = Runs(init, n_init, tol, max_iter, tied, resolve_seed(seed), n_jobs, progress)
+    selection = choose(data, sizes, structure, degree_classes, prior, criterion, runs)
     warn_at_edge(selection)
     return selection
 
@@ -133,14 +166,7 @@ def choose(
     degree_classes: int | Iterable[int],
     prior: Prior,
     criterion: str,
-    init: str,
-    n_init: int | None,
-    tol: float,
-    max_iter: int,
-    tied: bool | None,
-    seed: int,
-    n_jobs: int,
-    progress: bool,
+    runs: Runs,
 ) -> Selection:
     """`select`, but for its warning on the edge of the range."""
     one_of("criterion", criterion, CRITERIA)
@@ -149,15 +175,13 @@ def choose(
     fits: dict[Key, Fit] = {}
     while sizes:
         families = _families(structure, sizes, network.directed, prior, levels)
-        settings = _settings(network, sizes[-1] + levels[-1], tol, max_iter, tied)
-        specs = [family for _, family in families]
-        found = _fit_all(network, specs, settings, init, n_init, seed, n_jobs, progress)
+        found = runs.finalists(network, [family for _, family in families])
         keys = [key_of(spec, label) for label, family in families for spec in family]
         fits |= {key: best_of(each, criterion) for key, each in zip(keys, found, strict=True)}
         at_edge = n_classes is None and Selection(fits, criterion).best.n_classes == sizes[-1]
         goes_on = at_edge and all(fit.spec.resizable for fit in fits.values())
         sizes = list(range(sizes[-1] + 1, min(sizes[-1] + 4, most) + 1)) if goes_on else []
-    _warn_about(list(fits.values()), max_iter)
+    _warn_about(list(fits.values()), runs.max_iter)
     return Selection(fits, criterion)
 
 
@@ -209,34 +233,6 @@ def _families(
     if not families:
         raise InputError("The list of structures is empty.")
     return [(label, family) for (label, _), family in families.items()]
-
-
-def _settings(network: Network, q: int, tol: float, max_iter: int, tied: bool | None) -> Settings:
-    n = network.n_vertices
-    refuse_above("Vertices × classes", n * q, MAX_MEMBERSHIPS, "Ask for fewer classes.")
-    if tied not in (None, True, False):
-        raise InputError(f"tied must be True, False or None, not {tied!r}.")
-    tied = n > TIE_ABOVE if tied is None else bool(tied)
-    if not tied:
-        advice = "Untied ξ is N×N: use tied=True (--tied), the default on large networks."
-        refuse_above("The number of vertices", n, MAX_UNTIED, advice)
-    return Settings(positive_number("tol", tol), whole_number("max_iter", max_iter), tied)
-
-
-def _fit_all(
-    network: Network,
-    families: list[list[Specification]],
-    settings: Settings,
-    init: str,
-    n_init: int | None,
-    seed: int,
-    n_jobs: int,
-    progress: bool,
-) -> list[list[Fit]]:
-    method, default = _STARTS[one_of("init", init, _STARTS)]
-    count = default if n_init is None else whole_number("n_init", n_init)
-    refuse_above("n_init", count, MAX_RESTARTS, "Ask for fewer restarts.")
-    return method(network, families, settings, count, seed, n_jobs, progress)
 
 
 def given_memberships(init: Any, network: Network, spec: Specification, others: str) -> Floats:

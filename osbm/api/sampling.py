@@ -195,10 +195,17 @@ def _check(
         return smc_evidence(network, spec, effort.chains, effort.draws, rng, progress)
     members, starts = found.members(), _starts(found, effort.chains, None)
     rivals = [(centre(one), one.log_mass - members[0].log_mass) for one in members[1:]]
-    lengths = {"draws": effort.draws, "warmup": effort.warmup}
-    with progress_bar("Chib's identity", len(starts) * sum(lengths.values()), progress) as bar:
+    _, draws, warmup, _ = effort
+    with progress_bar("Chib's identity", len(starts) * (draws + warmup), progress) as bar:
         return chib_evidence(
-            network, spec, starts, **lengths, rng=rng, tick=bar.update, rivals=rivals
+            network,
+            spec,
+            starts,
+            draws=draws,
+            warmup=warmup,
+            rng=rng,
+            tick=bar.update,
+            rivals=rivals,
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from osbm.api.examination import Examination
-from osbm.api.fitting import choose, class_range, degree_range, warn_at_edge
+from osbm.api.fitting import Runs, choose, class_range, degree_range, warn_at_edge
 from osbm.checks import InputError, PathLike, probability, resolve_seed
 from osbm.io.output import write_atomic
 from osbm.io.readers.reading import read_network
@@ -112,9 +112,9 @@ def validate(
     largest = Specification(sizes[-1], data.directed, degree_classes=levels[-1])
     lengths = check_limits(data, largest, chains, draws, warmup)
     options = Options(level, *lengths, holdout, resolve_seed(seed))
-    model = (None if n_classes is None else sizes, structure, levels, prior)
-    effort = (init, n_init, Settings().tol, Settings().max_iter, None)
-    selection = choose(data, *model, criterion, *effort, options.seed, n_jobs, progress)
+    stop, asked = Settings(), None if n_classes is None else sizes
+    runs = Runs(init, n_init, stop.tol, stop.max_iter, None, options.seed, n_jobs, progress)
+    selection = choose(data, asked, structure, levels, prior, criterion, runs)
     examination = Examination(
         selection, wanted, n_classes is None, options, limits, n_jobs, progress
     )

@@ -43,7 +43,7 @@ def next_steps(result: Compared) -> list[str]:
     in_use, sampled = result.classes_in_use["pooled"], result.evidence["log_evidence"].dropna()
     if verdict.n_classes == "contradicted":
         likeliest = int(in_use.idxmax())
-        edge = " or more, since no larger Q was sampled" * (likeliest == sampled.index.max())
+        edge = " or more, since no larger Q was sampled" * bool(likeliest == sampled.index.max())
         steps.append(
             f"Do not report Q = {result.spec.n_classes} as the number of classes. The evidence "
             f"favours {likeliest}{edge}."

@@ -58,7 +58,8 @@ class Weighing:
 
     @cached_property
     def member_shares(self) -> Floats:
-        return np.bincount(self._nearest.ravel(), self._weights.ravel(), len(self.plan.members))
+        size = len(self.plan.members)
+        return np.bincount(self._nearest.ravel(), self._weights.ravel(), size).astype(float)
 
     @cached_property
     def mode_of(self) -> Ints:
