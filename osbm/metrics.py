@@ -1,13 +1,16 @@
 """Agreement between two overlapping clusterings of the same vertices.
 
-Each function takes two N×Q matrices of 0 and 1, whose rows are the same vertices in the same
-order. Q may differ, classes may be empty, and a vertex may be in no class. Two DataFrames with
-the same labels in different orders are matched by label.
+A clustering is an N×Q matrix of 0 and 1, or a cover: a list with the set of names of each class,
+as `Fit.to_sets()` and CDlib give it. Q may differ, classes may be empty, and a vertex may be in no
+class. The rows of two matrices are the same vertices in the same order, except that DataFrames
+with the same labels are matched by label.
 """
 
-from typing import Any
+from collections.abc import Collection, Hashable, Iterable, Sequence, Set
+from typing import Protocol, TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
@@ -18,27 +21,70 @@ __all__ = ["distance", "omega_index", "overlapping_nmi"]
 
 _BLOCK = 2**18
 
+Cover: TypeAlias = Iterable[Collection[Hashable]]
 
-def distance(first: ArrayLike, second: ArrayLike) -> float:
-    """The paper's index: √(mean over i ≠ j of |(ZZᵀ)ᵢⱼ − (Z′Z′ᵀ)ᵢⱼ|). 0 is full agreement."""
-    shares = _pair_shares(*_checked(first, second))
+
+class _HasCommunities(Protocol):
+    """CDlib's NodeClustering."""
+
+    communities: Cover
+
+
+Clustering: TypeAlias = ArrayLike | Cover | _HasCommunities
+Names: TypeAlias = Iterable[Hashable]
+
+
+def distance(first: Clustering, second: Clustering, *, vertices: Names | None = None) -> float:
+    """The paper's index: √(mean over i ≠ j of |(ZZᵀ)ᵢⱼ − (Z′Z′ᵀ)ᵢⱼ|).
+
+    Args:
+        first: an N×Q matrix of 0 and 1, or a list of sets of names.
+        second: the same, for the same vertices.
+        vertices: all the names, such as `network.names`, where a clustering is a list of sets. By
+            default they are the rows of the other clustering, or else the names in either. Give
+            them if some vertices are in no class of either, since those count too.
+
+    Returns:
+        A distance of 0 or more, where 0 is full agreement.
+    """
+    shares = _pair_shares(*_checked(first, second, vertices))
     in_first, in_second = np.indices(shares.shape)
     return float(np.sqrt((shares * abs(in_first - in_second)).sum()))
 
 
-def omega_index(first: ArrayLike, second: ArrayLike) -> float:
+def omega_index(first: Clustering, second: Clustering, *, vertices: Names | None = None) -> float:
     """The share of pairs that have as many classes in common in both, corrected for chance.
 
-    1 is full agreement and 0 is chance. On partitions it is the adjusted Rand index.
+    This is Collins and Dent's (observed − expected) / (1 − expected). On partitions it is the
+    adjusted Rand index.
+
+    Args:
+        first: an N×Q matrix of 0 and 1, or a list of sets of names.
+        second: the same, for the same vertices.
+        vertices: all the names, as in `distance`.
+
+    Returns:
+        An index of at most 1, where 1 is full agreement and 0 is chance.
     """
-    shares = _pair_shares(*_checked(first, second))
+    shares = _pair_shares(*_checked(first, second, vertices))
     observed, expected = np.trace(shares), shares.sum(axis=1) @ shares.sum(axis=0)
     return 1.0 if expected == 1 else float((observed - expected) / (1 - expected))
 
 
-def overlapping_nmi(first: ArrayLike, second: ArrayLike) -> float:
-    """McDaid, Greene and Hurley's mutual information over the larger entropy, from 0 to 1."""
-    X, Y = _checked(first, second)
+def overlapping_nmi(
+    first: Clustering, second: Clustering, *, vertices: Names | None = None
+) -> float:
+    """McDaid, Greene and Hurley's normalised mutual information: I(X : Y) / max(H(X), H(Y)).
+
+    Args:
+        first: an N×Q matrix of 0 and 1, or a list of sets of names.
+        second: the same, for the same vertices.
+        vertices: all the names, as in `distance`.
+
+    Returns:
+        An index from 0 to 1, where 1 is full agreement.
+    """
+    X, Y = _checked(first, second, vertices)
     size, both = len(X), X.T @ Y
     in_x, in_y = X.sum(axis=0)[:, None], Y.sum(axis=0)[None, :]
     entropy_x, entropy_y = (entr(n / size) + entr((size - n) / size) for n in (in_x, in_y))
@@ -59,8 +105,9 @@ def _pair_shares(first: Floats, second: Floats) -> Floats:
     # The product of a row of `left` and one of `right` is j·side + k.
     left = right * np.repeat([side, 1], [first.shape[1], second.shape[1]])
 
-    def tally(codes: Floats, weights: Floats) -> Any:
-        return np.bincount(codes.astype(np.intp).ravel(), weights.ravel(), minlength=side**2)
+    def tally(codes: Floats, weights: Floats) -> Floats:
+        sums = np.bincount(codes.astype(np.intp).ravel(), weights.ravel(), minlength=side**2)
+        return sums.astype(float, copy=False)
 
     counts = -tally((left * right).sum(axis=1), sizes)
     step = max(1, _BLOCK // len(patterns))
@@ -73,11 +120,18 @@ def _pair_shares(first: Floats, second: Floats) -> Floats:
     return (counts / counts.sum()).reshape(side, side)
 
 
-def _checked(first: Any, second: Any) -> tuple[Floats, Floats]:
-    labelled = hasattr(first, "reindex") and hasattr(second, "reindex")
-    if labelled and first.index.is_unique and set(first.index) == set(second.index):
-        second = second.loc[first.index]
-    X, Y = _memberships("first", first), _memberships("second", second)
+def _checked(
+    first: Clustering, second: Clustering, vertices: Names | None
+) -> tuple[Floats, Floats]:
+    given, covers = {"first": first, "second": second}, [_cover(first), _cover(second)]
+    if isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame):
+        matched = first.index.is_unique and set(first.index) == set(second.index)
+        given["second"] = second.loc[first.index] if matched else second
+    names = _names([first, second], covers, vertices)
+    X, Y = (
+        _memberships(which, value) if cover is None else _indicators(which, cover, names)
+        for (which, value), cover in zip(given.items(), covers, strict=True)
+    )
     if len(X) != len(Y):
         raise InputError(
             f"Both clusterings must have the same vertices, but they have {len(X):,} and "
@@ -88,8 +142,63 @@ def _checked(first: Any, second: Any) -> tuple[Floats, Floats]:
     return X, Y
 
 
-def _memberships(which: str, value: ArrayLike) -> Floats:
-    rule = f"The {which} clustering must be an N×Q matrix of 0 and 1"
+def _cover(value: Clustering) -> list[set[Hashable]] | None:
+    """The classes as sets, or None for a matrix. Lists are classes unless they hold memberships."""
+    classes = getattr(value, "communities", value)
+    if hasattr(classes, "__array__") or not isinstance(classes, Iterable):
+        return None
+    listed = cast(list[Collection[Hashable]], list(classes))
+    if not all(isinstance(x, Collection) and not isinstance(x, str) for x in listed):
+        return None
+    try:
+        sets = [set(members) for members in listed]
+    except TypeError:
+        return None
+    if classes is value and not any(isinstance(members, Set) for members in listed):
+        repeats = sum(map(len, sets)) < sum(map(len, listed))
+        entries = all(x in (0, 1) or isinstance(x, float) for members in sets for x in members)
+        return None if listed and (repeats or entries) else sets
+    return sets
+
+
+def _names(
+    values: list[Clustering], covers: list[list[set[Hashable]] | None], vertices: Names | None
+) -> Sequence[Hashable]:
+    """The vertices that the rows stand for, where there is a cover."""
+    matrices = [value for value, cover in zip(values, covers, strict=True) if cover is None]
+    if len(matrices) == 2:
+        return ()
+    if matrices and isinstance(matrices[0], pd.DataFrame):
+        return matrices[0].index.tolist()
+    if vertices is not None:
+        return list(dict.fromkeys(vertices))
+    if matrices:
+        return range(len(_memberships("other", matrices[0])))
+    one, other = (set().union(*cover or ()) for cover in covers)
+    if one and other and one.isdisjoint(other):
+        raise InputError(
+            f"The clusterings share no name: one has {min(one, key=str)!r} and the other "
+            f"{min(other, key=str)!r}. Names from a file are text. If the names are right, give "
+            "all of them as vertices."
+        )
+    return list(one | other)
+
+
+def _indicators(which: str, cover: list[set[Hashable]], names: Sequence[Hashable]) -> Floats:
+    position = {name: row for row, name in enumerate(names)}
+    matrix = np.zeros((len(names), len(cover)))
+    for column, members in enumerate(cover):
+        if unknown := members - position.keys():
+            raise InputError(
+                f"The {which} clustering has {min(unknown, key=str)!r}, which is not among the "
+                "vertices. Give all their names as vertices, in the order of any matrix's rows."
+            )
+        matrix[[position[name] for name in members], column] = 1
+    return matrix
+
+
+def _memberships(which: str, value: Clustering) -> Floats:
+    rule = f"The {which} clustering must be an N×Q matrix of 0 and 1, or a list of sets"
     try:
         matrix = np.asarray(value, dtype=float)
     except (TypeError, ValueError):

@@ -1,5 +1,6 @@
 from itertools import combinations
 from math import log2
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -78,3 +79,32 @@ def test_data_frames_are_matched_by_label():
 def test_other_inputs_are_refused(other, cause):
     with pytest.raises(InputError, match=cause):
         distance(np.eye(3), other)
+
+
+@pytest.mark.parametrize("metric", [distance, omega_index, overlapping_nmi])
+def test_covers_give_what_their_matrices_give(metric):
+    X, Y = clusterings(0)
+    X[:3], Y[:3] = 0, 0
+    names = np.array([f"v{i}" for i in range(40)])
+    first, second = ([set(names[column > 0].tolist()) for column in Z.T] for Z in (X, Y))
+    lists = [sorted(members) for members in second]
+    right = pytest.approx(metric(X, Y))
+    for other in (second, lists, SimpleNamespace(communities=lists), iter(second), Y):
+        assert metric(first, other, vertices=names) == right
+    assert metric(pd.DataFrame(X, index=names).iloc[::-1], second) == right
+    assert metric(X.tolist(), [np.flatnonzero(column).tolist() for column in Y.T]) == right
+    somewhere = X.any(axis=1) | Y.any(axis=1)
+    assert metric(first, second) == pytest.approx(metric(X[somewhere], Y[somewhere]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cause"),
+    [
+        ([{1, 2}, {3}], [{"1", "2"}, {"3"}], "share no name"),
+        (np.eye(3), [{"a", "b"}], "'a', which is not among the vertices"),
+        (np.eye(3), [[0, 2, 2], [0, 0, 1], [1, 0, 0]], "matrix of 0 and 1"),
+    ],
+)
+def test_covers_of_other_vertices_are_refused(first, second, cause):
+    with pytest.raises(InputError, match=cause):
+        distance(first, second)
