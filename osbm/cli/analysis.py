@@ -22,6 +22,8 @@ def fit(
     directed: o.Directed = None,
     layout: o.Layout = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    relation: o.Relation = None,
     structure: o.Structure = None,
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
@@ -51,7 +53,7 @@ def fit(
 
     probability("--level", level)
     model = _model(classes, structure, criterion, init, n_init, prior)
-    network = _read(file, example, directed, layout, columns)
+    network = _read(file, example, directed, layout, columns, encoding, relation)
     folder = _folder(out, FIT_TABLES, ["selection.nc"], force)
     with cluster(scheduler):
         selection = osbm.select(
@@ -81,6 +83,8 @@ def validate(
     directed: o.Directed = None,
     layout: o.Layout = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    relation: o.Relation = None,
     structure: o.Structure = None,
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
@@ -117,7 +121,7 @@ def validate(
         "warmup": warmup,
         "holdout": holdout,
     }
-    network = _read(file, example, directed, layout, columns)
+    network = _read(file, example, directed, layout, columns, encoding, relation)
     folder = _folder(out, ("selection", *TABLES), ["validation.nc", "report.html"], force)
     with cluster(scheduler):
         result = osbm.validate(
@@ -156,14 +160,27 @@ def _model(
 
 
 def _read(
-    file: str | None, example: str | None, directed: bool | None, layout: str | None, columns: Any
+    file: str | None,
+    example: str | None,
+    directed: bool | None,
+    layout: str | None,
+    columns: str | None,
+    encoding: str | None,
+    relation: str | None,
 ) -> Any:
     if (file is None) == (example is None):
         raise InputError("Give either a FILE or --example lesmis.")
     source = (
         file or getattr(osbm.datasets, one_of("--example", example, ("lesmis", "french_blogs")))()
     )
-    network = osbm.read_network(source, directed=directed, layout=layout, columns=columns)
+    network = osbm.read_network(
+        source,
+        directed=directed,
+        layout=layout,
+        columns=columns,
+        encoding=encoding,
+        relation=relation,
+    )
     tell(f"Read {file or example}: {network.summary}.")
     return network
 

@@ -28,6 +28,12 @@ Layout = Annotated[
 Columns = Annotated[
     str | None, Option(help="FROM,TO or FROM,TO,WEIGHT: by heading, or counted from 1.")
 ]
+Encoding = Annotated[
+    str | None, Option(help="Of a text file, such as cp1250 or shift_jis. By default a guess.")
+]
+Relation = Annotated[
+    str | None, Option(help="Which relation or network of the file: by name, or counted from 1.")
+]
 Structure = Annotated[
     list[str] | None,
     Option(help="full (the default), interactions or diagonal. Several are compared."),

@@ -174,10 +174,15 @@ def test_errors_name_the_file_and_the_cause(seen, text, message):
     [
         ("1 2 1\n2 3 1\n3 1 1\n", "--layout edges", {"layout": "edges"}, "1>2 2>3 3>1"),
         ("1 2 0\n0 3 0\n0 0 1\n", "--layout matrix", {"layout": "matrix"}, "0>1 2"),
-        ("0 1 2\n1 2\n2\n3\n", "--layout neighbours", {"layout": "neighbours"}, "0>1 0>2 1>2 3"),
+        ("0 1 2\n1 2\n3 0\n", "--layout neighbours", {"layout": "neighbours"}, "0>1 0>2 1>2 3>0"),
         ("p,q,r\nx,a,b\ny,b,c\n", "--columns", {"columns": "q,r"}, "a>b b>c"),
         ("a,b,1,0\nb,c,0,1\n", "--columns 1,2,3", {"columns": [1, 2, 4]}, "a b>c"),
-        ("20 1 2\n40 2 3\n60 3 4\n80 4 1\n", "--columns", {"columns": "2,3"}, "1>2 2>3 3>4 4>1"),
+        (
+            "60 1 2\n40 2 3\n20 3 4\n80 4 1\n",
+            "--columns 2,3",
+            {"columns": "2,3"},
+            "1>2 2>3 3>4 4>1",
+        ),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(seen, text, flag, options, expected):

@@ -14,7 +14,7 @@ from scipy import sparse
 from support import planted, shared_file
 
 from osbm import InputError, Network, read_network
-from osbm.io.readers import text
+from osbm.io.readers import compression
 from osbm.io.readers.formats.pajek import write_pajek
 
 MATRIX = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
@@ -159,9 +159,6 @@ def test_dialects(seen, content, expected):
         ('<!DOCTYPE g [<!ENTITY a "aa">]><graphml/>', "entities"),
         ('<?xml version="1.0"?><svg/>', "neither GraphML nor GEXF"),
         ("<!DOCTYPE html>\n<html>", "web page"),
-        ('{"nodes": [], "links": []}', "JSON"),
-        ("digraph G {\na -> b\n}", "DOT"),
-        ("DL n=2\nformat=edgelist1\ndata:\n1 2\n", "UCINET"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "xlsx"),
         (pickle.dumps(MATRIX), "pickle"),
         (bytes(range(256)), "not text"),
@@ -228,7 +225,7 @@ def test_false_sizes_and_indices_in_numpy_files_are_refused(seen):
 
 
 def test_content_that_unpacks_past_the_limit_is_refused(seen, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 5000)
+    monkeypatch.setattr(compression, "MAX_BYTES", 5000)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("a.npy", bytes(9000))

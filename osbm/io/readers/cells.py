@@ -2,14 +2,20 @@
 
 import math
 import re
+from collections.abc import Hashable, Iterable
 
 from osbm.checks import InputError
 
 DIAGONAL_MARKS = {"-", "--", "–", "—", "x", "X", "*", "\\"}
-_NOT_OBSERVED = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "."}
+TOTAL = re.compile(r"(?i)(?:grand |row |col(?:umn)? )?(?:totals?|sum|summe|gesamt|all):?")
+NOT_OBSERVED = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "."}
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), 1.0),
     **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0.0),
+}
+_FLAGS = {
+    **dict.fromkeys(("ja", "oui", "si", "sí", "sim", "present", *"ytjx✓✔√•●*+"), 1.0),
+    **dict.fromkeys(("nein", "non", "não", "absent", "", *"nf-–."), 0.0),
 }
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|[-+]?inf", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,'’\s])\d{3}(?:\1\d{3})*(?:[.,]\d+)?")
@@ -22,7 +28,7 @@ def to_number(cell: str) -> float | None:
         text = text.replace(grouped[1], "")
     if _NUMBER.fullmatch(text):
         return float(text.replace(",", "."))
-    return math.nan if text in _NOT_OBSERVED else _TRUTHS.get(text)
+    return math.nan if text in NOT_OBSERVED else _TRUTHS.get(text)
 
 
 def is_number(cell: str) -> bool:
@@ -40,18 +46,45 @@ def is_entry(cell: str) -> bool:
     return is_value(cell) or cell in DIAGONAL_MARKS
 
 
-def to_weight(cell: str, line: int, unit: str = "line") -> float:
-    """The value of a cell that must be a number or NA."""
+def to_flag(cell: str) -> float | None:
+    """The value of a cell in a column of marks, where Y or x is 1, and N or a blank is 0."""
+    return _FLAGS.get(cell.lower(), to_number(cell))
+
+
+def is_flag(cell: str) -> bool:
+    """Whether a cell is 0, 1, NA, blank or a mark for yes or no."""
+    return to_flag(cell) in (0, 1) or cell.lower() in NOT_OBSERVED
+
+
+def are_marks(cells: Iterable[str]) -> bool:
+    """Whether cells say yes or no, and say yes with a mark such as Y or x, not with a number."""
+    flags = {cell: to_flag(cell) for cell in set(cells)}
+    yes = [cell for cell, flag in flags.items() if flag and flag > 0]
+    return None not in flags.values() and bool(yes) and not any(map(is_value, yes))
+
+
+def to_weight(cell: str, line: int, unit: str = "line", marks: bool = False) -> float:
+    """The value of a cell that must be a number or NA, or with `marks` a yes or no."""
     try:
         return float(cell)
     except ValueError:
-        value = to_number(cell)
+        value = to_flag(cell) if marks else to_number(cell)
     if value is None:
         raise InputError(
             f"The weight {shorten(cell)} on {unit} {line} is not a number. "
             "Make it 1, 0 (no edge) or NA (not observed)."
         )
     return value
+
+
+def plain(label: Hashable) -> str:
+    """A label without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", str(label).lower())
+
+
+def label_key(label: Hashable) -> str:
+    """What is left of a name after R or a change of case: `X1.a` and `1 A` agree."""
+    return plain(label).removeprefix("x")
 
 
 def shorten(text: str) -> str:

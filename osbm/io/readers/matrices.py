@@ -1,20 +1,24 @@
 """Adjacency matrices, dense or sparse, as ties."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError
-from osbm.io.readers.ties import Ties, option
+from osbm.io.readers.cells import TOTAL, label_key
+from osbm.io.readers.tables.readings import Fault, Reading
+from osbm.io.readers.ties import Ties, counted, option
 from osbm.network import check_size
 
-_IF_A_LIST = f"If it is an edge list, pass {option('layout', 'edges')}."
+Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+Labels: TypeAlias = Sequence[Hashable]
 
 
 def numbers_are_matrix(values: Floats, *, headed_as_list: bool) -> bool:
@@ -28,53 +32,50 @@ def numbers_are_matrix(values: Floats, *, headed_as_list: bool) -> bool:
     if not square or (known < 0).any():
         return False
     if known.diagonal().any() and not headed_as_list:
-        raise InputError(
-            f"This {n_rows}×{n_rows} table could be a matrix or an edge list. "
-            f"Pass {option('layout', 'matrix')} or {option('layout', 'edges')}."
+        raise Fault(
+            f"This {n_rows}×{n_rows} table could be a matrix or an edge list.",
+            *(Reading(layout, advice=True) for layout in ("matrix", "edges")),
         )
     return not known.diagonal().any()
 
 
-def check_square(shape: tuple[int, ...], advice: str = "") -> None:
+def check_square(shape: tuple[int, ...]) -> None:
     """Refuse a shape that no adjacency matrix has, or one past the limit."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(
             f"An adjacency matrix must be square, with a row and a column for each vertex; "
-            f"this one has shape {tuple(shape)}. {advice}".strip()
+            f"this one has shape {tuple(shape)}."
         )
     check_size(shape[0])
 
 
-def matrix_ties(matrix: Any, names: Sequence[Hashable] | None = None) -> Ties:
+def matrix_ties(matrix: Matrix, rows: Labels | None = None, columns: Labels | None = None) -> Ties:
     """The entries that are not 0. NaN, None and masked entries are pairs not observed."""
-    if not sparse.issparse(matrix):
-        matrix = _numeric(matrix)
-    is_list = matrix.ndim == 2 and matrix.shape[1] in (2, 3)
-    check_square(matrix.shape, _IF_A_LIST if is_list else "")
-    if matrix.dtype.kind == "c":
+    values = matrix if isinstance(matrix, sparse.sparray | sparse.spmatrix) else _numeric(matrix)
+    if rows is None or columns is None:
+        check_square(values.shape)
+    if values.dtype.kind == "c":
         raise InputError("An adjacency matrix must hold real numbers, not complex ones.")
-    if sparse.issparse(matrix):
-        entries = sparse.coo_array(matrix)
-        pairs, weights = np.column_stack(entries.coords), entries.data
-    else:
-        pairs = np.argwhere(matrix)
-        weights = matrix[pairs[:, 0], pairs[:, 1]]
-    labels = range(matrix.shape[0]) if names is None else names
-    return read_triangles(Ties(labels, pairs, weights.astype(float), "directed unless symmetric"))
+    if isinstance(values, np.ndarray):
+        places = np.nonzero(values)
+        values = sparse.coo_array((values[places].astype(float), places), shape=values.shape)
+    entries = sparse.coo_array(values, dtype=float)
+    if rows is None and columns is None:
+        pairs, size = np.column_stack(entries.coords), entries.shape[0]
+        return read_triangles(Ties(range(size), pairs, entries.data, "directed unless symmetric"))
+    return read_triangles(labelled_ties(entries, rows, columns))
 
 
-def _numeric(matrix: Any) -> Any:
+def _numeric(matrix: ArrayLike) -> NDArray[np.generic]:
     try:
-        if np.ma.isMaskedArray(matrix):
+        if isinstance(matrix, np.ma.MaskedArray):
             return np.asarray(np.ma.filled(matrix.astype(float), np.nan))
         array = np.asarray(matrix)
         if array.dtype.kind in "biufc":
             return array
         return np.where(pd.isna(array), np.nan, array.astype(object)).astype(float)
     except (TypeError, ValueError):
-        raise InputError(
-            f"An adjacency matrix must hold numbers, in rows of equal length. {_IF_A_LIST}"
-        ) from None
+        raise InputError("An adjacency matrix must hold numbers, in rows of one length.") from None
 
 
 def read_triangles(ties: Ties) -> Ties:
@@ -100,17 +101,90 @@ def _only_edges_and_gaps(weights: Floats, n_pairs: int) -> bool:
     return np.count_nonzero(weights) == n_pairs and bool(np.isnan(weights).any())
 
 
-def column_order(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> Ints:
-    """For each row's label, the position of the column that has the same label."""
+def labelled_ties(
+    entries: sparse.coo_array,
+    rows: Labels | None,
+    columns: Labels | None,
+    place: Callable[[int], str] | None = None,
+) -> Ties:
+    """A matrix without its totals, its columns matched to its rows. `place` describes a row."""
+    known = sparse.coo_array((np.nan_to_num(entries.data).clip(0), entries.coords), entries.shape)
+    totals = _ends_in_totals(known.tocsr(), rows), _ends_in_totals(known.T.tocsr(), columns)
+    shape = entries.shape[0] - totals[0], entries.shape[1] - totals[1]
+    kept = (entries.row < shape[0]) & (entries.col < shape[1])
+    senders, receivers, weights = entries.row[kept], entries.col[kept], entries.data[kept]
+    remarks = [f"left out the last {x}, of totals" for x in np.array(["row", "column"])[[*totals]]]
+    rows, columns = rows and rows[: shape[0]], columns and columns[: shape[1]]
+    if "" in (rows or ()) or "" in (columns or ()):
+        raise InputError("A row or a column of the matrix has no label, though others have.")
+    if not rows or not columns:
+        check_square(shape)
+        names = rows or columns or range(shape[0])
+    else:
+        names, vertex_of_column = _matched(rows, columns, known.tocsr()[: shape[0], : shape[1]] > 0)
+        receivers = vertex_of_column[receivers]
+        if n_lacking := 2 * len(names) - sum(shape):
+            lacking = counted(n_lacking, "label")
+            remarks.append(f"took it as a cross-table, with {lacking} on one side only")
+    ties = Ties(names, np.column_stack([senders, receivers]), weights, "directed unless symmetric")
+    ties.remarks, ties.place = remarks, (lambda entry: place(senders[entry])) if place else None
+    return ties
+
+
+def _ends_in_totals(values: sparse.csr_array, labels: Labels | None) -> bool:
+    """Whether the last row holds the columns' sums, by more than a vertex's row might."""
+    if min(values.shape) < 3:
+        return False
+    last, sums = values[[-1]].toarray()[0], values[:-1].sum(axis=0)
+    if not sums.any() or not np.allclose(last[:-1], sums[:-1], rtol=1e-3):
+        return False
+    stands_out = last[-1] == sums[-1] > 0 or last[:-1].max() > values[:-1, :-1].max()
+    return bool(labels and TOTAL.fullmatch(str(labels[-1]))) or bool(stands_out and len(last) > 4)
+
+
+def _matched(rows: Labels, columns: Labels, edges: sparse.csr_array) -> tuple[Labels, Ints]:
+    """The vertices' names, and the vertex that each column stands for."""
     for labels, side in ((rows, "rows"), (columns, "columns")):
         if len(set(labels)) < len(labels):
             repeated = Counter(labels).most_common(1)[0][0]
             raise InputError(f"Two {side} are both named {repeated!r}. Names must be distinct.")
-    position = {label: index for index, label in enumerate(columns)}
-    for label in rows:
-        if label not in position:
-            raise InputError(
-                f"The matrix has a row {label!r} but no such column. Rows and columns must "
-                "name the same vertices; a two-mode table is not an adjacency matrix."
-            )
-    return np.array([position[label] for label in rows], dtype=np.int64)
+    spellings: list[Callable[[Hashable], Hashable]] = [lambda label: label, str, label_key]
+    keys = [([*map(key, rows)], [*map(key, columns)]) for key in spellings]
+    left, top = max(keys, key=lambda sides: len(set(sides[0]) & set(sides[1])))
+    shared, square, size = set(left) & set(top), len(left) == len(top), min(edges.shape)
+    symmetric = not (edges[:size, :size] != edges[:size, :size].T).nnz
+    if square and len(shared) < size:
+        counts = [_is_counting(side) for side in keys[-1]]
+        shifted = all(counts) and (symmetric or not edges.diagonal().any())
+        if keys[-1][0] == keys[-1][1] or shifted or (any(counts) and not shared):
+            return (rows if counts[1] or not counts[0] else columns), np.arange(size)
+    if len(set(left)) < len(left) or len(set(top)) < len(top):
+        left, top = keys[1]
+    names = dict(zip(left, rows, strict=True))
+    names |= {key: label for key, label in zip(top, columns, strict=True) if key not in names}
+    position = {key: index for index, key in enumerate(names)}
+    order = np.array([position[key] for key in top])
+    if square and len(names) == size:
+        return rows, order
+    # A cross-table lacks the vertices that never send or never receive. Labels that stand in the
+    # same places are rather those of a square matrix with a slip in it.
+    aligned = all(position[key] == k for k, key in enumerate(top) if key in shared)
+    loops = (edges.tocoo().row == order[edges.tocoo().col]).sum()
+    if len(shared) < max(2, size / 5) or (loops > 1 and _is_counting(keys[-1][1])):
+        raise InputError(
+            f"This is a two-mode table: its {len(rows):,} rows ({rows[0]!r}, …) and "
+            f"{len(columns):,} columns ({columns[0]!r}, …) name different things. An adjacency "
+            "matrix is square, with a row and a column for each vertex."
+        )
+    if aligned and square:
+        label = next(names[key] for key in left if key not in shared)
+        raise InputError(f"The matrix has a row {label!r} but no such column.")
+    if aligned and symmetric:
+        check_square(edges.shape)
+    return list(names.values()), order
+
+
+def _is_counting(keys: Labels) -> bool:
+    """The labels that R and pandas make up: 0, 1, … or 1, 2, … or V1, V2, …"""
+    numbers = [str(key).removeprefix("v") for key in keys]
+    return any(numbers == [str(i + start) for i in range(len(keys))] for start in (0, 1))

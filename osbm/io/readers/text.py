@@ -1,23 +1,15 @@
-"""From a file to its text, whatever the compression, encoding and line ends."""
+"""From bytes to text, whatever the encoding and line ends."""
 
-import bz2
 import codecs
-import gzip
-import io
-import lzma
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, pairwise
-from typing import Any
 
 from osbm.checks import InputError
+from osbm.io.readers.compression import MAX_LINE
 
-MAX_BYTES = 2**31
-
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY&SY": bz2, b"\xfd7zXZ\0": lzma}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,48 +23,32 @@ _SAMPLE = 2**16
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def read_bounded(file: Any) -> bytes:
-    """All of an open file, unless it is too large to hold."""
-    content = io.BytesIO()
-    while block := file.read(2**24):
-        content.write(block)
-        check_bytes(content.tell())
-    return content.getvalue()
-
-
-def check_bytes(size: int) -> None:
-    """Refuse more content than any network within the limits needs."""
-    if size > MAX_BYTES:
-        raise InputError(
-            f"The content is above the limit of {MAX_BYTES / 2**30:g} GiB. Use an edge list or a "
-            "sparse .npz, or a smaller part of the network."
-        )
-
-
-def decompress(data: bytes) -> bytes:
-    """The content of gzip, bzip2 or xz data. Other data is returned as it is."""
-    for mark, module in _COMPRESSIONS.items():
-        if data.startswith(mark):
-            try:
-                return read_bounded(module.open(io.BytesIO(data)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"The compressed file is damaged or cut short: {error}.") from None
-    return data
-
-
-def decode(data: bytes, remarks: list[str]) -> str:
-    """Text whose lines end in a line feed. A guessed code page is added to `remarks`."""
-    encoding = _marked_encoding(data)
+def check_encoding(encoding: str) -> None:
+    """Refuse a name that is no encoding of text."""
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"encoding must name one, such as 'cp1250' or 'shift_jis', not {encoding!r}."
+        ) from None
+
+
+def decode(data: bytes, encoding: str | None, remarks: list[str]) -> str:
+    """Text whose lines end in a line feed. A guessed code page is added to `remarks`."""
+    known = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeError as error:
         if encoding is not None:
-            raise InputError(f"The {encoding.upper()} text is damaged or cut short.") from None
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"Line {line} is not in the encoding {encoding}.") from None
+        if known is not None:
+            raise InputError(f"The {known.upper()} text is damaged or cut short.") from None
         text = _decode_legacy(data, remarks)
     # Joined files keep their byte-order marks, and DOS ends a file with Ctrl-Z.
     text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a\0"))
     if re.search(r"[\x00-\x08\x0e-\x1a]", text[:_SAMPLE]):
-        raise InputError("This is not text, xlsx, npy or npz. Save the network as CSV or GraphML.")
+        raise InputError("This is not text or a known format. Save the network as CSV or GraphML.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -81,10 +57,14 @@ def lines_of(text: str) -> Iterator[tuple[int, str]]:
 
     def blocks() -> Iterator[list[str]]:
         start = 0
-        while (end := text.find("\n", start + _SAMPLE)) >= 0:
+        while start <= len(text):
+            end = text.find("\n", start + _SAMPLE)
+            end = len(text) if end < 0 else end
+            if end - max(start, text.rfind("\n", start, end) + 1) > MAX_LINE:
+                number = text.count("\n", 0, end) + 1
+                raise InputError(f"Line {number} is above the limit of {MAX_LINE:,} characters.")
             yield text[start:end].split("\n")
             start = end + 1
-        yield text[start:].split("\n")
 
     return enumerate(chain.from_iterable(blocks()), start=1)
 
@@ -123,18 +103,20 @@ def _guess_code_page(data: bytes, remarks: list[str]) -> str:
     """The page in which the words beyond ASCII look most like words. Only names depend on it."""
     start = re.search(rb"[\x80-\xff]", data)
     first = max(0, start.start() - 40) if start else 0
-    words = dict.fromkeys(re.findall(rb"[@-z\x80-\xff]+", data[first : first + _SAMPLE]))
+    words = dict.fromkeys(re.findall(rb"[@-~\x80-\xff]+", data[first : first + _SAMPLE]))
     sample = b" ".join(word for word in words if not word.isascii())
     page = min(_LATIN_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
-    if sum(byte > 127 for byte in sample) > 0.6 * len(sample) > 3:
-        from charset_normalizer import from_bytes
+    is_foreign = sum(byte > 127 for byte in sample) > 0.6 * len(sample) > 3
+    if is_foreign or _oddities(sample.decode(page, errors="replace")) > len(sample) / 5:
+        import chardet
 
-        best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
-        page = best.encoding if best else page
+        pages = _OTHER_PAGES if is_foreign else [page, *_OTHER_PAGES]
+        found = chardet.detect(sample, include_encodings=pages, no_match_encoding=pages[0])
+        page = codecs.lookup(found["encoding"] or page).name
     example = sample.decode(page, errors="replace").split(" ")[0][:30]
     remarks.append(
         f"the text is not UTF-8 and was read as {page}, which gives {example!r} (if that is "
-        "wrong, save it as UTF-8)"
+        "wrong, name the encoding with encoding, or --encoding)"
     )
     return page
 

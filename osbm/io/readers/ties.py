@@ -1,18 +1,31 @@
 """What a source lists, and the rules that make a `Network` of it. Every reader ends here."""
 
 import shlex
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from typing import Literal
 
 import numpy as np
 
 from osbm.arrays import Bools, Floats, Ints
 from osbm.checks import InputError, warn
+from osbm.io.readers.cells import to_flag
 from osbm.network import Network, check_size
 
 Direction = Literal["directed", "undirected", "directed unless symmetric", "unstated"]
-_TYPES = {"directed", "undirected", "mutual"}
+ARROWS = {
+    **dict.fromkeys(("->", "-->", "=>", "==>", "→", ">"), "directed"),
+    **dict.fromkeys(("<-", "<--", "<=", "←", "<"), "reversed"),
+    **dict.fromkeys(("--", "---", "-", "–", "—", "<->", "<-->", "<=>", "↔"), "undirected"),
+}
+_TYPES = {
+    **ARROWS,
+    "directed": "directed",
+    "undirected": "undirected",
+    "mutual": "undirected",
+}
 
 
 @dataclass
@@ -32,6 +45,50 @@ class Ties:
     """Where a pair stands in the source, such as "line 7"."""
     remarks: list[str] = field(default_factory=list)
     """What else the notice should tell."""
+
+    def _subset(self, rows: Ints) -> "Ties":
+        """The pairs at these positions, among the same vertices."""
+        place = self.place
+        return replace(
+            self,
+            pairs=self.pairs[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            mutual=None if self.mutual is None else self.mutual[rows],
+            place=(lambda row: place(int(rows[row]))) if place else None,
+        )
+
+    def respelled(self, meaning: Mapping[Hashable, Sequence[Hashable]], remark: str) -> "Ties":
+        """Ties in which a name stands for no vertex or another, or as a receiver for several."""
+        position = defaultdict[Hashable, int](count().__next__)
+        codes = [[position[part] for part in meaning.get(name, [name])] for name in self.names]
+        flat, sizes = np.fromiter(chain(*codes), np.int32), np.array([*map(len, codes)])
+        repeats = sizes[self.pairs[:, 1]] * (sizes[self.pairs[:, 0]] > 0)
+        if not repeats.any():
+            raise InputError(f"No edge is left, once the reader {remark}.")
+        ties = self._subset(np.repeat(np.arange(len(repeats)), repeats))
+        places = (sizes.cumsum() - sizes)[ties.pairs]
+        places[:, 1] += np.arange(len(places)) - np.repeat(repeats.cumsum() - repeats, repeats)
+        return replace(ties, names=[*position], pairs=flat[places], remarks=[*ties.remarks, remark])
+
+    def senders(self) -> set[Hashable]:
+        """The names that stand first in some pair."""
+        return {self.names[i] for i in np.flatnonzero(np.bincount(self.pairs[:, 0])).tolist()}
+
+    def among(self, names: Sequence[Hashable]) -> "Ties":
+        """The same pairs among these vertices, followed by any others that the pairs have."""
+        position = {name: k for k, name in enumerate(dict.fromkeys([*names, *self.names]))}
+        moved = np.array([position[name] for name in self.names], dtype=np.int32)
+        return replace(self, names=list(position), pairs=moved[self.pairs])
+
+    def among_numbers(self, size: int, start: int) -> "Ties":
+        """The same pairs among `size` vertices that a file numbers from `start`."""
+        check_size(size)
+        return self.among([str(start + k) for k in range(size)]) if size else self
+
+    def lists_every_pair(self) -> bool:
+        """Whether each pair of vertices is there, one way or the other."""
+        size, pairs = len(self.names), self.pairs[self.pairs[:, 0] != self.pairs[:, 1]]
+        return len(_keys(np.sort(pairs), size)) == size * (size - 1) // 2
 
 
 def stated(directed: bool) -> Direction:
@@ -54,23 +111,39 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def apply_types(ties: Ties, codes: Ints, words: Sequence[str]) -> None:
-    """Take the direction from Gephi's Type column. Any other use of that heading is ignored."""
-    kinds = {int(code): words[code].strip().lower() for code in np.unique(codes)}
-    found = set(kinds.values()) - {"", "nan"}
-    if found & {"directed", "undirected"} and (other := found - _TYPES):
-        ties.remarks.append(f"ignored the column Type, since {min(other)!r} is no direction")
-    if found and found <= _TYPES:
-        two_way = [code for code, kind in kinds.items() if kind in ("undirected", "mutual")]
-        mutual: Bools = np.isin(codes, two_way)
-        ties.direction, ties.mutual = stated("directed" in found), mutual
+def listing(labels: Sequence[Hashable]) -> str:
+    """The first few labels, quoted, for a message."""
+    return ", ".join(map(repr, labels[:8])) + (", …" if len(labels) > 8 else "")
+
+
+def apply_types(ties: Ties, codes: Ints, words: Sequence[str], heading: Hashable) -> None:
+    """Take the direction from a column of arrows, Gephi's Type, or a yes or no under Directed.
+
+    Pair k has the cell `words[codes[k]]`. A column with any other content is ignored.
+    """
+    cells = {int(code): words[code].strip().lower() for code in np.unique(codes)}
+    cells = {code: cell for code, cell in cells.items() if cell not in ("", "nan")}
+    if "directed" in str(heading).lower():
+        answers = {1.0: "directed", 0.0: "undirected", None: ""}
+        cells = {code: answers.get(to_flag(cell)) or cell for code, cell in cells.items()}
+    kinds = {code: _TYPES.get(cell) for code, cell in cells.items()}
+    other = [cells[code] for code, kind in kinds.items() if kind is None]
+    if other and {"directed", "undirected"} & set(cells.values()):
+        ties.remarks.append(f"ignored the column {heading}, since {min(other)!r} is no direction")
+    if kinds and not other:
+        mutual, backward = (
+            np.isin(codes, [code for code in kinds if kinds[code] == kind])
+            for kind in ("undirected", "reversed")
+        )
+        ties.pairs[backward] = ties.pairs[backward, ::-1]
+        ties.direction, ties.mutual = stated(set(kinds.values()) != {"undirected"}), mutual
 
 
 def to_network(ties: Ties, directed: bool | None) -> Network:
     """Settle the direction, merge repeats, drop loops and weights, and say what was done."""
     size = len(ties.names)
     check_size(size, len(ties.pairs))
-    weights = _checked_weights(ties)
+    weights = checked_weights(ties)
     loops = ties.pairs[:, 0] == ties.pairs[:, 1]
     edges, gaps = (weights > 0) & ~loops, np.isnan(weights) & ~loops
     arcs = _keys(ties.pairs[edges], size)
@@ -98,7 +171,8 @@ def to_network(ties: Ties, directed: bool | None) -> Network:
     return network
 
 
-def _checked_weights(ties: Ties) -> Floats:
+def checked_weights(ties: Ties) -> Floats:
+    """One weight for each pair. A negative or infinite one is an error that names its place."""
     if ties.weights is None:
         return np.ones(len(ties.pairs))
     bad = np.flatnonzero((ties.weights < 0) | np.isinf(ties.weights))

@@ -14,7 +14,8 @@ from osbm.io.readers.ties import Direction, Ties, counted
 class Listing:
     """Pairs of positions, gathered with their weights and lines."""
 
-    def __init__(self) -> None:
+    def __init__(self, unit: str = "line") -> None:
+        self._unit = unit
         self._ends, self._lines = array("i"), array("i")
         self._weights, self._mutual = array("d"), array("b")
 
@@ -25,7 +26,7 @@ class Listing:
         """`mutual` marks an undirected edge."""
         self._ends.append(sender)
         self._ends.append(receiver)
-        self._weights.append(to_weight(weight, line))
+        self._weights.append(to_weight(weight, line, self._unit))
         self._lines.append(line)
         self._mutual.append(mutual)
 
@@ -37,7 +38,7 @@ class Listing:
         """The pairs as ties between these vertices."""
         pairs, mutual = np.asarray(self._ends).reshape(-1, 2), np.asarray(self._mutual) > 0
         ties = Ties(names, pairs, np.asarray(self._weights), direction, mutual, remarks=remarks)
-        ties.place = lambda row: f"line {self._lines[row]}"
+        ties.place = lambda row: f"{self._unit} {self._lines[row]}"
         return ties
 
 
@@ -62,24 +63,24 @@ def vertex_names(ids: Sequence[str], labels: Sequence[str], remarks: list[str]) 
 class KeyedListing(Listing):
     """For formats in which edges name their ends by id, perhaps before the ids are declared."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, unit: str = "line") -> None:
+        super().__init__(unit)
         self.labels: dict[str, str] = {}
         self._mentions: dict[str, int] = {}
 
     def declare(self, key: str | None, label: str, line: int) -> None:
         """Add a vertex."""
         if key is None:
-            raise InputError(f"The node on line {line} has no id.")
+            raise InputError(f"The node on {self._unit} {line} has no id.")
         if key in self.labels:
-            raise InputError(f"The node id {shorten(key)} on line {line} is used twice.")
+            raise InputError(f"The node id {shorten(key)} on {self._unit} {line} is used twice.")
         self.labels[key] = label
 
     def link(self, ends: Sequence[str | None], weight: str, line: int, mutual: bool) -> None:
         """Add an edge between two ids."""
         source, target = ends
         if source is None or target is None:
-            raise InputError(f"The edge on line {line} lacks a source or a target.")
+            raise InputError(f"The edge on {self._unit} {line} lacks a source or a target.")
         sender = self._mentions.setdefault(source, len(self._mentions))
         receiver = self._mentions.setdefault(target, len(self._mentions))
         self.add(sender, receiver, weight, line, mutual)
@@ -93,7 +94,7 @@ class KeyedListing(Listing):
             if key not in position:
                 line = self._lines[self._ends.index(mention) // 2]
                 raise InputError(
-                    f"The edge on line {line} ends at {shorten(key)}, which is no node."
+                    f"The edge on {self._unit} {line} ends at {shorten(key)}, which is no node."
                 )
         ties.pairs = np.array([position[key] for key in self._mentions], np.int32)[ties.pairs]
         return ties

@@ -1,5 +1,6 @@
 """Matrix Market. SciPy's reader names no line for a bad weight, and trusts the header's size."""
 
+import re
 from collections.abc import Iterator
 
 from osbm.checks import InputError
@@ -19,7 +20,8 @@ def matrix_market_ties(text: str, remarks: list[str]) -> Ties:
     symmetric, dense = "symmetric" in banner, "array" in banner
     rows = ((n, words) for n, line in lines_of(text) if (words := line.split()))
     rows = ((n, words) for n, words in rows if words[0][0] != "%")
-    size, expected = _sizes(next(rows, (1, [])), dense, symmetric)
+    commented = None if dense else _commented_sizes(text)
+    size, expected = _sizes(commented or next(rows, (1, [])), dense, symmetric)
     listing, found = Listing(), 0
     places = _column_major(size, symmetric)
     for number, words in rows:
@@ -38,6 +40,19 @@ def matrix_market_ties(text: str, remarks: list[str]) -> Ties:
         )
     names = [str(i + 1) for i in range(size)]
     return listing.ties(names, "undirected" if symmetric else "directed unless symmetric", remarks)
+
+
+def _commented_sizes(text: str) -> tuple[int, list[str]] | None:
+    """Sizes that stand in a comment, as in the Network Repository, if they count the entries."""
+    comments = re.match(r"(?:\s*+%[^\n]*+)*+", text)
+    assert comments is not None
+    for found in re.finditer(r"^%+\s*(\d+)\s+(\d+)\s+(\d+)\s*$", comments[0], re.MULTILINE):
+        sizes = [*found.groups()] if found[1] == found[2] else [*found.groups()][::-1]
+        entries = (line.split() for _, line in lines_of(text[comments.end() :]))
+        widths = [len(words) for words in entries if words and words[0][0] != "%"]
+        if str(len(widths)) == sizes[2] or widths[:1] == [2]:
+            return text.count("\n", 0, found.start()) + 1, sizes
+    return None
 
 
 def _sizes(row: tuple[int, list[str]], dense: bool, symmetric: bool) -> tuple[int, int]:

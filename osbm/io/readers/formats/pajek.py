@@ -8,6 +8,7 @@ from osbm.checks import InputError, PathLike
 from osbm.io.output import write_atomic
 from osbm.io.readers.cells import is_value, shorten
 from osbm.io.readers.formats.listed import Listing, numbered_vertex, vertex_names
+from osbm.io.readers.relations import Choice
 from osbm.io.readers.text import lines_of
 from osbm.io.readers.ties import Direction, Ties, stated
 from osbm.network import Network, check_size
@@ -15,6 +16,7 @@ from osbm.network import Network, check_size
 Lines: TypeAlias = Iterator[tuple[int, str]]
 
 _VERTEX = re.compile(r'(\S+)\s*(?:"(.*?)"(?!\S)|(\S*))')
+_RELATION = re.compile(r'(?:\*\w+\s*:\s*(\d+)\s*(?:"(.*)"|(.*))|(\d+):)')
 _ESCAPED = re.compile(r'["\x00-\x1f]|&(?=#\d+;)')
 
 
@@ -38,14 +40,18 @@ def write_pajek(network: Network, path: PathLike) -> None:
     write_atomic(path, "".join(parts))
 
 
-def pajek_ties(text: str, remarks: list[str]) -> Ties:
-    """Directed if it lists any arc. An empty *Arcs beside *Edges says nothing."""
+def pajek_ties(text: str, choice: Choice) -> Ties:
+    """Directed if it lists any arc. An empty *Arcs beside *Edges says nothing.
+
+    `choice` picks among the networks of a project, or else among the relations of a network.
+    """
+    lines, remarks = _chosen_lines(text, choice), choice.remarks
     labels: list[str] = []
     listing, sections = Listing(), set()
     section, matrix_cells, first_mode = "", 0, 0
-    for number, line in _network_lines(text):
+    for number, line in lines:
         if line[0] == "*":
-            section, *sizes = line[1:].lower().split() or [""]
+            section, *sizes = line[1:].lower().replace(":", " ").split() or [""]
             if section == "vertices":
                 size, first_mode = _sizes(sizes, number)
                 labels = [""] * size
@@ -65,22 +71,50 @@ def pajek_ties(text: str, remarks: list[str]) -> Ties:
     return listing.ties(names, _direction(listing, sections), remarks)
 
 
-def _network_lines(text: str) -> Lines:
-    """The lines of the network, without the partitions and vectors of a project file."""
-    inside, seen_vertices = True, False
+def _chosen_lines(text: str, choice: Choice) -> Lines:
+    """The lines of one network, without those of the relations that were not chosen."""
+    titles = re.findall(r"^[ \t]*\*network\b[ \t]*(.*)", text, re.IGNORECASE | re.MULTILINE)
+    titles = [title.strip('" \t') or str(k + 1) for k, title in enumerate(titles)]
+    network = choice.one_of(titles, "networks") + 1 if len(titles) > 1 else None
+    names: dict[int, str] = {}
+    for _, line in _network_lines(text, network) if ":" in text else ():
+        if found := _RELATION.match(line):
+            key = int((found[1] or found[4])[:9])
+            names[key] = found[2] or found[3] or names.get(key) or str(key)
+    keys = sorted(names)
+    chosen = {keys[k] for k in choice.relations([names[key] for key in keys])}
+    section = None
+    for number, line in _network_lines(text, network):
+        found = _RELATION.match(line) if len(chosen) < len(keys) else None
+        relation = int((found[1] or found[4])[:9]) if found else None
+        if line[0] == "*":
+            is_links = line.lower().startswith(("*arcs", "*edges", "*matrix"))
+            section = relation if found or not is_links else -1
+        relation = section if relation is None else relation
+        if line[0] == "*" or len(chosen) == len(keys) or relation in (None, *chosen):
+            yield number, line
+
+
+def _network_lines(text: str, network: int | None) -> Lines:
+    """The lines of the only network, or of the one with this number, without partitions."""
+    inside, seen_vertices, n_networks = network is None, False, 0
     for number, raw in lines_of(text):
         line = raw.strip()
         if line[:1] == "*":
             word = line.lower().split()[0]
             if word in ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy"):
                 inside = False
-            inside |= word == "*network"
+            if word == "*network":
+                n_networks += 1
+                inside = network in (None, n_networks)
             if inside and word == "*vertices":
                 if seen_vertices:
                     raise InputError(f"A second network starts on line {number}. Keep only one.")
                 seen_vertices = True
         if inside and line and line[0] not in "%#":
             yield number, line
+    if not seen_vertices:
+        raise InputError("The Pajek file holds no network, which starts with *Vertices.")
 
 
 def _sizes(words: list[str], number: int) -> tuple[int, int]:

@@ -1,1 +1,1 @@
-"""Edge lists and adjacency matrices, from delimited text or a spreadsheet."""
+"""Tables, in four steps: decode (`text`), `split` into cells, `propose` a reading, `audit` it."""

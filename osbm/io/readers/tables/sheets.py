@@ -5,13 +5,14 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from osbm.checks import InputError
-from osbm.io.readers.columns import named_ends, plain
-from osbm.io.readers.tables.rows import Row, Rows
+from osbm.io.readers.tables.headings import named_ends, plain
+from osbm.io.readers.tables.table import Row, Rows
 
 _SHEET_WORDS = ("edge", "link", "ties", "arcs", "adjacency", "matrix", "network")
 
@@ -33,17 +34,17 @@ def sheet_rows(data: bytes, remarks: list[str]) -> Rows:
         remarks.append(
             f"read the sheet {chosen.title!r} and no other (to choose, call a sheet 'edges')"
         )
-    return Rows(iter(rows), unit="row")
+    return Rows(rows.__iter__, remarks, unit="row")
 
 
-def _promise(sheet: Any) -> tuple[bool, ...]:
+def _promise(sheet: ReadOnlyWorksheet) -> tuple[bool, ...]:
     title = plain(sheet.title)
     headed = any(named_ends(cells, sure=True) for _, cells in islice(_rows(sheet), 10))
     named = any(word in title for word in _SHEET_WORDS)
     return title == "edges", sheet.sheet_state == "visible", headed, named
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: ReadOnlyWorksheet) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the sheet off.
     width = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
@@ -53,7 +54,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
             yield number, cells + [""] * (width - len(cells))
 
 
-def _text(cell: Any) -> str:
+def _text(cell: ReadOnlyCell) -> str:
     """A cell as it is shown: the number 7 in the format 000 is 007."""
     value = cell.value
     if isinstance(value, float | int) and not isinstance(value, bool) and value == int(value):

@@ -1,178 +1,141 @@
-"""Where a table starts: titles, margins and headers."""
+"""Rows of cells, and where the table stands among titles, notes and margins."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from itertools import chain, pairwise
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import chain, dropwhile, pairwise
+from typing import NamedTuple, TypeAlias
 
 from osbm.checks import InputError
-from osbm.io.readers.cells import is_entry, is_number, is_value, shorten
-from osbm.io.readers.columns import named_ends, plain
-from osbm.io.readers.tables.headers import has_header
-from osbm.io.readers.tables.rows import Row, Rows
+from osbm.io.readers.cells import are_marks, is_entry, is_number, is_value, label_key, shorten
+from osbm.io.readers.tables.headings import has_header, named_ends
+
+Row: TypeAlias = tuple[int, list[str]]  # A line's number and its cells.
+Cells: TypeAlias = list[list[str]]
 
 _HEAD_CELLS, _HEAD_ROWS, _TITLE_ROWS = 6000, 30, 12
 
 
-@dataclass
-class Table:
-    """Rows from the header on. Every guess looks at `head` alone; the rest is streamed."""
+class Rows(NamedTuple):
+    """The rows of a file or sheet that are neither blank nor comments."""
 
-    head: list[Row]
-    rest: Iterator[Row]
-    complete: bool
-    """Whether `head` is the whole table."""
-    unit: str
-    """What a row is called in messages."""
+    stream: Callable[[], Iterator[Row]]
     remarks: list[str]
+    comments: Sequence[str] = ()
+    last_comment: Sequence[str] = ()  # As cells, since it may be the header.
+    lists: bool = False  # Whether the punctuation shows a vertex and its neighbours.
+    unit: str = "line"
 
-    @property
-    def cells(self) -> list[list[str]]:
-        return [cells for _, cells in self.head]
+
+class Table:
+    """The rows from the header, which has `headings`, on. With `whole`, none is a title or note."""
+
+    def __init__(self, source: Rows, headings: Collection[str] = (), whole: bool = False) -> None:
+        self.unit, self.remarks = source.unit, list[str]()
+        self._stream = source.stream if whole else lambda: self._without_notes(source.stream())
+        head, size, rows = list[Row](), 0, self._stream()
+        while (size <= _HEAD_CELLS or len(head) <= _HEAD_ROWS) and (row := next(rows, None)):
+            head.append(row)
+            size += len(row[1])
+        if not head:
+            raise InputError("The file has no rows.")
+        self.complete = row is None
+        head = head if whole else self._from_header(head, list(source.last_comment), headings)
+        self._margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in head)
+        self.head = [*map(self._inside, head)]
+        self.cells, self.where = [cells for _, cells in self.head], f"{self.unit} {head[0][0]}"
 
     def rows(self, skip: int = 0) -> Iterator[Row]:
-        """All the rows but the first `skip`. They can be gone through once."""
-        return chain(self.head[skip:], self.rest)
+        """All the rows but the first `skip`. Proposals look only at the first ones, `head`."""
+        rest = dropwhile(lambda row: row[0] <= self.head[-1][0], self._stream())
+        return chain(self.head[skip:], map(self._inside, rest) if self._margin else rest)
 
+    def _inside(self, row: Row) -> Row:
+        return row if any(row[1][: self._margin]) else (row[0], row[1][self._margin :])
 
-def find_table(rows: Rows, remarks: list[str], headings: Collection[str] = ()) -> Table:
-    """Leave out titles, notes and empty columns around the table. The header has `headings`."""
-    stream = _without_notes(rows.stream, rows.unit, remarks)
-    head, size, complete = [], 0, True
-    for row in stream:
-        head.append(row)
-        size += len(row[1])
-        if size > _HEAD_CELLS and len(head) > _HEAD_ROWS:
-            complete = False
-            break
-    if not head:
-        raise InputError("The file has no rows.")
-    head = _from_headings(head, rows, headings) or _from_header(head, rows, remarks)
-    margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in head)
-    rest = _without_margin(stream, margin, rows.unit) if margin else stream
-    head = [(number, cells[margin:]) for number, cells in head]
-    return Table(head, rest, complete, rows.unit, remarks)
+    def _without_notes(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Drop closing rows that each hold one phrase, if a blank row sets them off."""
+        notes, previous = list[Row](), 0
+        for row in rows:
+            if notes or row[0] > previous + 1 > 1:
+                if len(filled := [*filter(None, row[1])]) == 1 and (notes or " " in filled[0]):
+                    notes.append(row)
+                    continue
+                yield from notes
+                notes.clear()
+            previous = row[0]
+            yield row
+        self.remarks += [
+            f"skipped {self.unit} {n} and what follows as a note" for n, _ in notes[:1]
+        ]
 
-
-def _without_notes(rows: Iterator[Row], unit: str, remarks: list[str]) -> Iterator[Row]:
-    """Drop closing rows that each hold one phrase, if a blank row sets them off."""
-    notes: list[Row] = []
-    previous = 0
-    for row in rows:
-        number, cells = row
-        if notes or number > previous + 1 > 1:
-            filled = [cell for cell in cells if cell]
-            if len(filled) == 1 and (notes or " " in filled[0]):
-                notes.append(row)
-                continue
-            yield from notes
-            notes.clear()
-        previous = number
-        yield row
-    if notes:
-        remarks.append(f"skipped {unit} {notes[0][0]} and what follows as a note")
-
-
-def _without_margin(rows: Iterator[Row], margin: int, unit: str) -> Iterator[Row]:
-    for number, cells in rows:
-        if any(cells[:margin]):
-            raise InputError(f"There is a cell to the left of the table on {unit} {number}.")
-        yield number, cells[margin:]
+    def _from_header(
+        self, head: list[Row], comment: list[str], named: Collection[str]
+    ) -> list[Row]:
+        """Start at a row that is surely the header, else below the titles."""
+        cells, commented = [row for _, row in head], [(head[0][0] - 1, comment), *head]
+        for start, (_, row) in enumerate(commented[:_TITLE_ROWS] if named else ()):
+            if {name.lower() for name in named} <= {cell.lower() for cell in row}:
+                return commented[start:]
+        for start, row in enumerate(cells[:_TITLE_ROWS]):
+            below = cells[start + 1 :]
+            fits = not below or len(row) <= _usual_width(below) or "" in below[0]
+            if (fits and named_ends(row, sure=True)) or is_labelled(row, below[:_HEAD_ROWS]):
+                return head[start:]
+            heads_a_square = all(row) and len(row) == len(below) == _usual_width(cells) > 2
+            if _is_data(row, below) or (heads_a_square and all(map(is_value, below[0]))):
+                break
+        is_header = named_ends(comment) and len(comment) == _usual_width(cells)
+        if (is_header and not named_ends(cells[0])) or is_labelled(["", *comment], cells[:30]):
+            return commented
+        while len(head) > max(1, len(cells) - _TITLE_ROWS) and _is_title(head):
+            (number, row), *head = head
+            title = shorten(" ".join(row).strip())
+            self.remarks.append(f"skipped {self.unit} {number} ({title}) as a title")
+        return head
 
 
 def extent(cells: list[str]) -> int:
     """The number of cells up to the last that is filled."""
-    size = len(cells)
-    while size and not cells[size - 1]:
-        size -= 1
-    return size
+    return next((size for size in range(len(cells), 0, -1) if cells[size - 1]), 0)
 
 
-def usual_width(rows: list[list[str]]) -> int:
-    """The commonest number of cells in a row. A tie goes to the later rows."""
+def _usual_width(rows: Cells) -> int:
     return Counter(map(len, reversed(rows))).most_common(1)[0][0]
 
 
-def label_key(label: str) -> str:
-    """What is left of a name after R or a change of case: `X1.a` and `1 A` agree."""
-    return plain(label).removeprefix("x")
-
-
-def names_the_rows(heading: list[str], below: list[list[str]]) -> bool:
-    """Whether `heading` is the top of a matrix: it has the labels that start the rows below."""
-    filled = [[cell for cell in cells if cell] for cells in below]
-    labels = [cells[0] for cells in filled]
-    keys = {label_key(cell) for cell in heading if cell}
-    repeats = len(set(heading) - {""}) < 0.8 * sum(map(bool, heading))
-    if len(labels) < 2 or len(set(labels)) < len(labels) or repeats:
-        return False
-    if sum(label_key(label) in keys for label in labels) < max(2, 0.6 * len(labels)):
-        return False
-    values = [cells[1] for cells in filled if len(cells) > 1]
-    return sum(map(is_entry, values)) >= 0.6 * len(values)
-
-
-def starts_with_entry(first: list[str], below: list[list[str]]) -> bool:
-    """Whether the top left cell seems to be a value, not a corner or the first heading."""
-    return bool(first[0]) and all(map(is_entry, first)) and not lacks_corner(first, below)
-
-
-def lacks_corner(first: list[str], below: list[list[str]]) -> bool:
+def lacks_corner(first: list[str], below: Cells) -> bool:
     """Whether the first row is one cell short, as R writes a header."""
-    return max(map(extent, below)) == len(first) + 1 == usual_width(below)
+    return bool(below) and max(map(extent, below)) == len(first) + 1 == _usual_width(below)
 
 
-def _is_header(cells: list[str], below: list[list[str]]) -> bool:
-    if not below:
-        return named_ends(cells, sure=True) is not None
-    if named_ends(cells, sure=True) and (len(cells) <= usual_width(below) or "" in below[0]):
-        return True
-    return not starts_with_entry(cells, below) and names_the_rows(cells, below)
-
-
-def _from_headings(head: list[Row], rows: Rows, headings: Collection[str]) -> list[Row]:
-    wanted = {heading.lower() for heading in headings}
-    if wanted and wanted <= {cell.lower() for cell in rows.last_comment}:
-        return [(head[0][0] - 1, rows.last_comment), *head]
-    for start, (_, cells) in enumerate(head[:_TITLE_ROWS]):
-        if wanted and wanted <= {cell.lower() for cell in cells}:
-            return head[start:]
-    return []
-
-
-def _from_header(head: list[Row], rows: Rows, remarks: list[str]) -> list[Row]:
-    cells = [row for _, row in head]
-    for start in range(min(_TITLE_ROWS, len(head))):
-        row, below = cells[start], cells[start + 1 :]
-        if _is_header(row, below[:_HEAD_ROWS]):
-            return head[start:]
-        heads_a_square = all(row) and len(row) == len(below) == usual_width(below) > 2
-        if _is_data(row, below) or (heads_a_square and all(map(is_value, below[0]))):
-            break
-    if rows.last_comment and _is_comment_header(rows.last_comment, cells[:_HEAD_ROWS]):
-        return [(head[0][0] - 1, rows.last_comment), *head]
-    start = 0
-    while start < min(_TITLE_ROWS, len(head) - 1) and _is_title(head[start:]):
-        title = shorten(" ".join(cells[start]).strip())
-        remarks.append(f"skipped {rows.unit} {head[start][0]} ({title}) as a title")
-        start += 1
-    return head[start:]
-
-
-def _is_comment_header(comment: list[str], below: list[list[str]]) -> bool:
-    if named_ends(comment):
-        return len(comment) == usual_width(below) and not named_ends(below[0])
-    return names_the_rows(comment, below)
-
-
-def _is_data(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether a row shares a vertex with a later one, or is all numbers."""
-    if len(cells) > 1 and all(map(is_number, cells)):
-        return True
-    if below and len(cells) > max(3, usual_width(below)):
+def is_labelled(first: list[str], below: Cells) -> bool:
+    """Whether `first` is the top of a matrix: it has the labels that start the rows below."""
+    filled, headings = [[*filter(None, cells)] for cells in below], [*filter(None, first)]
+    labels, values = {row[0] for row in filled}, [row[1] for row in filled if len(row) > 1]
+    is_entries = first[0] and all(map(is_entry, first)) and not lacks_corner(first, below)
+    if is_entries or len(labels) < len(below) or len(set(headings)) < 0.8 * len(headings):
         return False
+    keys = set(map(label_key, headings))
+    named = sum(label_key(label) in keys for label in labels) >= max(2, 0.6 * len(labels))
+    return named and (sum(map(is_entry, values)) >= 0.6 * len(values) or are_marks(values))
+
+
+def _is_data(cells: list[str], below: Cells) -> bool:
+    """Whether a row shares a vertex with a later one, or is all numbers."""
     later = {cell for row in below if not named_ends(row[:4], sure=True) for cell in row[:2]}
-    return any(cell in later for cell in cells[:2] if cell)
+    names = {x.strip() for cell in cells[:2] for x in (cell, *cell.split(",")[1:])} - {""}
+    shares = names & later and len(cells) <= max(3, _usual_width(below))
+    return bool(shares) or (len(cells) > 1 and all(map(is_number, cells)))
+
+
+def _heads_numbers(cells: list[str], below: Cells) -> bool:
+    """Whether a row has a cell for each column of numbers, or for each but a count of the rows."""
+    if lacks_corner(cells, below):
+        counts = [int(row[0][:19]) for row in below if row[0].isdecimal()]
+        is_count = counts == sorted(set(counts)) and len(counts) == len(below)
+        return is_count or len(cells) == len(below) > 2
+    fits = extent(cells) == max(map(extent, below), default=0)
+    return fits and below[0][0] != "" and all(map(is_entry, below[0][1:]))
 
 
 def _is_title(head: list[Row]) -> bool:
@@ -181,31 +144,14 @@ def _is_title(head: list[Row]) -> bool:
     labels = {cell for row in below for cell in row if cell in cells and not is_value(cell)}
     if _is_data(cells, below) or len(labels) > 2:
         return False
-    filled, widest = sum(map(bool, cells)), max(map(extent, below))
-    if filled == 1:
-        return widest > 1
-    if filled == 2 and _most_words([cells]) > max(2, _most_words(below) + 1):
-        return True
-    if _could_head_numbers(cells, below):
-        return False
+    filled, widths = sum(map(bool, cells)), [*map(extent, below)]
+    words, *usual = (max(len(cell.split()) for cell in row[:3]) for _, row in head)
+    if filled == 1 or (filled == 2 and words > max(2, max(usual) + 1)):
+        return max(widths) > 1
     gaps = [later[0] - earlier[0] > 1 for earlier, later in pairwise(head[:4])]
-    set_apart = gaps[0] and not any(gaps[1:]) and not has_header([cells, *below], None)
-    too_short = extent(cells) < min(map(extent, below)) and not any(map(is_number, cells[2:]))
-    too_long = extent(cells) > widest and not all(map(is_value, cells[2:]))
-    above_header = any(map(str.isalpha, below[0][0])) and has_header(below, None)
-    return set_apart or too_short or too_long or above_header
-
-
-def _could_head_numbers(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether a row has a cell for each column of numbers, or for each but a count of the rows."""
-    if lacks_corner(cells, below):
-        counts = [int(row[0]) for row in below if row[0].isdecimal() and len(row[0]) < 20]
-        return len(cells) == len(below) > 2 or (
-            counts == sorted(set(counts)) and len(counts) == len(below)
-        )
-    fits = extent(cells) == max(map(extent, below))
-    return fits and below[0][0] != "" and all(map(is_entry, below[0][1:]))
-
-
-def _most_words(rows: list[list[str]]) -> int:
-    return max(len(cell.split()) for cells in rows for cell in cells[:3])
+    set_apart = gaps[0] and not any(gaps[1:])
+    too_short = extent(cells) < min(widths) and not any(map(is_number, cells[2:]))
+    too_long = extent(cells) > max(widths) and not all(map(is_value, cells[2:]))
+    above_header = any(map(str.isalpha, below[0][0])) and has_header(below)
+    stands_apart = (set_apart or above_header) and not has_header([cells, *below])
+    return (stands_apart or too_short or too_long) and not _heads_numbers(cells, below)

@@ -1,0 +1,157 @@
+"""JSON: nodes and links as NetworkX, D3, Cytoscape and others write them, and plain lists.
+
+NetworkX's own reader takes D3's positions for names, and adds the nodes that a link misspells.
+"""
+
+import ast
+import json
+import re
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import pandas as pd
+
+from osbm.checks import InputError
+from osbm.io.readers.compression import MAX_LINE
+from osbm.io.readers.formats.listed import KeyedListing
+from osbm.io.readers.objects import frame_ties
+from osbm.io.readers.tables.readings import Reading
+from osbm.io.readers.ties import Direction, Ties, stated
+
+Json: TypeAlias = dict[str, "Json"] | list["Json"] | str | float | bool | None
+Fields: TypeAlias = dict[str, Json]
+
+
+def json_ties(text: str, reading: Reading, remarks: list[str]) -> Ties | None:
+    """The ties of a JSON document, or of a list or dict as Python prints it. Else None."""
+    if not re.match(r"""\s*(?:\{\s*(?:["']|\d+:)|\[\s*[\[{(])""", text):
+        return None
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        try:
+            document = json.loads(json.dumps(ast.literal_eval(text[:MAX_LINE].strip())))
+        except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            if re.match(r'\s*\[?\s*\{\s*"[^"]*"\s*:', text):
+                raise InputError(f"The JSON is damaged or cut short: {error}.") from None
+            return None
+    for wrapper in ("graph", "elements"):
+        if isinstance(document, dict) and "nodes" not in document:
+            inner = document.get(wrapper)
+            document = document | inner if isinstance(inner, dict) else document
+    if isinstance(document, list):
+        return _list_ties(document, reading)
+    return _graph_ties(document, reading, remarks)
+
+
+def _list_ties(rows: list[Json], reading: Reading) -> Ties:
+    """A matrix, pairs or records, which are read as a DataFrame is."""
+    if all(isinstance(row, dict) for row in rows):
+        records = [{k: _cell(v) for k, v in _fields(row).items()} for row in rows]
+        return frame_ties(pd.DataFrame(records), reading)
+    lists = [[_cell(cell) for cell in row] for row in rows if isinstance(row, list)]
+    if len(lists) < len(rows) or len(set(map(len, lists))) != 1:
+        raise InputError("A JSON list must hold pairs, records or the rows of a matrix.")
+    ties = frame_ties(pd.DataFrame(lists).rename(columns=_from_one(lists)), reading)
+    ties.names = [str(name) for name in ties.names]
+    return ties
+
+
+def _from_one(rows: list[list[Json]]) -> dict[int, int]:
+    """Columns are counted from 1, unless they are those of a square matrix."""
+    return {} if len(rows) == len(rows[0]) else {k: k + 1 for k in range(len(rows[0]))}
+
+
+def _cell(value: Json) -> Json:
+    if isinstance(value, dict):
+        return value.get("weight", 1)
+    return _key(value) if isinstance(value, list) else value
+
+
+def _graph_ties(graph: Fields, reading: Reading, remarks: list[str]) -> Ties:
+    nodes, links = _nodes_and_links(graph)
+    if nodes is None:
+        ties = _list_ties(links, reading)
+        ties.direction = _direction(graph) if ties.direction == "unstated" else ties.direction
+        return ties
+    listing = KeyedListing(unit="item")
+    ids = [_key(_first(node, "id", "key", "name", "label")) for node in nodes]
+    edges = [_fields(link) for link in links]
+    ends = [(_first(e, "source", "from"), _first(e, "target", "to")) for e in edges]
+    used = {_key(end) for pair in ends for end in pair}
+    # D3 lets a link give the positions of its nodes.
+    by_position = not used <= set(ids) and all(type(end) is int for pair in ends for end in pair)
+    by_position &= not any(isinstance(node.get("id"), int) for node in nodes)
+    are_numbers = by_position or all(re.fullmatch(r"n?\d+", key or "") for key in ids)
+    for index, (key, node) in enumerate(zip(ids, nodes, strict=True)):
+        label = _key(_first(node, "name", "label")) if are_numbers else None
+        listing.declare(str(index) if by_position else key, label or key or "", index + 1)
+    for index, (edge, pair) in enumerate(zip(edges, ends, strict=True)):
+        weight = _first(edge, "weight", "value")
+        weight = weight if "weight" in edge or isinstance(weight, int | float) else None
+        mutual = edge.get("undirected") is True or edge.get("directed") is False
+        listing.link([*map(_key, pair)], "1" if weight is None else str(weight), index + 1, mutual)
+    return listing.keyed_ties(_direction(graph), remarks)
+
+
+def _nodes_and_links(graph: Fields) -> tuple[list[Fields] | None, list[Json]]:
+    nodes, links = _first(graph, "nodes", "vertices"), _first(graph, "links", "edges")
+    neighbours = graph.get("adjacency")
+    if nodes is None and links is None:  # Each key is a vertex, and its value the neighbours.
+        nodes, neighbours = list(graph), list(graph.values())
+    if isinstance(nodes, dict):
+        nodes = [_fields(fields) | {"id": key} for key, fields in nodes.items()]
+    found = [_node(node) for node in nodes] if isinstance(nodes, list) else None
+    if found and isinstance(neighbours, list) and len(neighbours) == len(found):
+        links = _links_of(found, neighbours)
+        if "adjacency" not in graph:
+            targets = (_key(_fields(link)["target"]) for link in links or ())
+            found = [{"id": key} for key in dict.fromkeys([*graph, *targets])]
+    if not isinstance(links, list):
+        raise InputError('The JSON has no "links" or "edges", and is no list of neighbours.')
+    return found, links
+
+
+def _links_of(nodes: list[Fields], neighbours: list[Json]) -> list[Json] | None:
+    links: list[Json] = []
+    for node, listed in zip(nodes, neighbours, strict=True):
+        if isinstance(listed, dict):
+            if not all(isinstance(x, dict | int | float) for x in listed.values()):
+                return None
+            listed = [{"id": key, "weight": _cell(value)} for key, value in listed.items()]
+        if not isinstance(listed, list):
+            return None
+        others = [_node(other) for other in listed]
+        links += [{**x, "source": node.get("id"), "target": x.get("id")} for x in others]
+    return links
+
+
+def _node(node: Json) -> Fields:
+    return _fields(node) if isinstance(node, dict) else {"id": node}
+
+
+def _fields(item: Json) -> Fields:
+    """An object's fields with those that it nests, or a pair and perhaps its weight."""
+    if isinstance(item, list):
+        return dict(zip(("source", "target", "weight"), map(_cell, item), strict=False))
+    if not isinstance(item, dict):
+        return {}
+    nested = [inner for key in ("attributes", "data") if isinstance(inner := item.get(key), dict)]
+    return {key: value for fields in (*nested, item) for key, value in fields.items()}
+
+
+def _first(fields: Mapping[str, Json], *keys: str) -> Json:
+    return next((fields[key] for key in keys if fields.get(key) is not None), None)
+
+
+def _key(value: Json) -> str | None:
+    """An id as text. JSON makes a list of a tuple, and D3 may put the whole node in a link."""
+    if isinstance(value, dict):
+        return _key(_first(value, "id", "name"))
+    return None if value is None else str(tuple(value) if isinstance(value, list) else value)
+
+
+def _direction(graph: Fields) -> Direction:
+    kind = _fields(graph.get("options")).get("type")
+    directed = graph.get("directed", kind in ("directed", "mixed") if kind else None)
+    return stated(directed) if isinstance(directed, bool) else "unstated"

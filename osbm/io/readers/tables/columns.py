@@ -1,0 +1,143 @@
+"""Which columns of an edge list hold the ends, the weight and the direction."""
+
+from collections.abc import Hashable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from osbm.checks import InputError
+from osbm.io.readers.cells import is_flag, is_value, plain, to_number
+from osbm.io.readers.tables import headings
+from osbm.io.readers.tables.readings import NEIGHBOURS, Columns, Fault, Reading
+from osbm.io.readers.ties import ARROWS, listing
+
+
+class Roles(NamedTuple):
+    """Positions of columns."""
+
+    source: int
+    target: int
+    weight: int | None = None
+    direction: int | None = None
+
+
+class Sample:
+    """The first cells of each column as text, under its heading or its number from 1."""
+
+    def __init__(self, labels: list[Hashable], cells: list[list[str]]) -> None:
+        self.labels, self.seen = labels, [set(column) - {""} for column in cells]
+        self.numeric = [2 * sum(is_value(x) for x in c if x) > sum(map(bool, c)) for c in cells]
+        self.values = [np.array([to_number(x) or 0 for x in column]) for column in cells]
+        self.gaps = ["" in column for column in cells]
+        self.distinct = [len(set(column)) == len(column) for column in cells]
+
+    def overlap(self, i: int, j: int) -> float:
+        """The share of two columns' values that both have."""
+        return len(self.seen[i] & self.seen[j]) / max(1, len(self.seen[i] | self.seen[j]))
+
+    def named(self, *positions: int) -> tuple[str | int, ...]:
+        """The value of `columns` that chooses these."""
+        labels = ((i, self.labels[i]) for i in positions)
+        return tuple(x if isinstance(x, int | str) and x != "" else i + 1 for i, x in labels)
+
+
+def choose_roles(sample: Sample, reading: Reading) -> Roles:
+    """The reading's `columns`, else what the headings say, else the usual order."""
+    words = [plain(label) for label in sample.labels]
+    arrows = len(words) > 2 and set() < sample.seen[1] <= set(ARROWS)
+    kinds = (i for i, word in enumerate(words) if word in ("type", "directed", "isdirected"))
+    kind = 1 if arrows else next(kinds, None)
+    if reading.columns is not None:
+        source, target, *weights = (_position(sample, x) for x in column_list(reading.columns))
+        if len({source, target, *weights}) < 2 + len(weights):
+            raise InputError(f"columns names one column twice: {reading.columns!r}.")
+        return Roles(source, target, next(iter(weights), None), kind)
+    first, named = int(len(words) > 2 and words[0] in ("", "unnamed0")), headings.named_ends(words)
+    if not named and (len(words) < 2 or words[first + 1] == "weight"):
+        raise InputError("An edge list needs two columns: the two ends of each edge.")
+    ends = named or (first, first + 1 + arrows)
+    _audit_ends(sample, *ends, is_named=bool(named), reading=reading)
+    if len(weights := _weights(sample, *ends)) > 1:
+        choices = [sample.named(*ends, *weights[k : k + 1]) for k in (0, 1, len(weights))]
+        cause = f"Several columns could be the weight ({listing(sample.named(*weights))})"
+        others = (Reading(columns=columns, advice=True) for columns in choices)
+        raise Fault(f"{cause}, and a weight of 0 means no edge.", *others)
+    return Roles(*ends, next(iter(weights), None), kind)
+
+
+def _weights(sample: Sample, source: int, target: int) -> list[int]:
+    """The column headed as the weight, else all later columns of numbers that may be one."""
+    others = {i: label for i, label in enumerate(sample.labels) if i not in (source, target)}
+    headed = [i for i in others if plain(others[i]) == "weight"]
+    headed += [i for i in others if sample.numeric[i] and headings.is_weight_heading(others[i])]
+    later = [i for i in others if sample.numeric[i] and i > min(source, target)]
+    return headed[:1] or [i for i in later if not headings.is_attribute(others[i])]
+
+
+def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Reading) -> None:
+    """Refuse two columns as the ends where others have a better claim, and propose those."""
+    labels, numeric, picks = sample.labels, sample.numeric, headings.nominations(sample.labels)
+    free = [k for k, x in enumerate(labels[:12]) if x != "" and not headings.is_attribute(x)]
+    varied = [k for k in free if len(sample.seen[k]) > 1 and not all(map(is_flag, sample.seen[k]))]
+    pairs = [p for p in combinations(varied, 2) if sample.overlap(*p) and p != (i, j)]
+    is_survey = i not in picks and (j in picks or not (is_named or sample.overlap(i, j)))
+    rivals = picks if is_survey and any(sample.overlap(i, k) for k in picks if k != j) else []
+    if is_named:  # Only start and end, or from and to, may be times beside the true ends.
+        times = headings.is_attribute(labels[i]) and all(x[0].isdigit() for x in sample.seen[i])
+        pairs = [p for p in pairs if times and (p[1] < i or headings.named_ends(sample.named(*p)))]
+        fits = not pairs
+    else:
+        rest = [k for k in free if k > i and k != j]
+        rivals = rivals or [k for k in rest if _holds_vertices(sample, k, i, j)]
+        alike = numeric[i] == numeric[j] and (numeric[i] or all(numeric[k] for k in rest))
+        fits = not rest or (i in free and (alike or sample.overlap(i, j) > 0))
+    if fits and not rivals:
+        return
+    others = [NEIGHBOURS] if rivals and not reading.layout else []
+    rising = [k for k in varied if numeric[k] and (np.diff(sample.values[k]) >= 0).all()]
+    only_lists = rivals == picks != [] and (len(picks) > 2 or i in free)
+    for a, b in () if only_lists else pairs:
+        leaves_names = any(sample.overlap(k, b) for k in varied if k > b and not numeric[k])
+        if not leaves_names and not (a == 0 in rising and sample.distinct[0] and 1 in varied):
+            doubtful = any(numeric[k] and k not in rising for k in free if a != k < b)
+            columns = sample.named(a, b, *_weights(sample, a, b)[:1])
+            notice = f"took the columns {listing(columns[:2])} as the ends of the edges"
+            others.append(Reading(None, columns, reading.skip, notice, doubtful))
+    if j in varied and all(x.advice for x in others) and all(numeric[k] for k in rivals + picks):
+        others.append(Reading(columns=sample.named(i, j), advice=True))
+    cause = f"It is not clear which of the columns {listing(labels)} hold the two ends of an edge"
+    raise Fault(f"{cause}, which is for columns (--columns) to say.", *others)
+
+
+def _holds_vertices(sample: Sample, k: int, i: int, j: int) -> bool:
+    """Whether column k has the vertices of the ends i and j. Numbers may do so by chance."""
+    shared, own = (sample.overlap(i, k), sample.overlap(j, k)), sample.overlap(i, j)
+    if not sample.numeric[k] or len(sample.seen[k]) < 4:
+        return not sample.numeric[k] and any(shared)
+    a, b, c = (sample.values[column] for column in (i, j, k))
+    if shared[1] > max(0.3, 2 * own) or (shared[1] and sample.numeric[i] and (a == b).all()):
+        return True
+    # Each row has its own first cell, as row numbers and nominations have, but no path or tree.
+    is_keyed = sample.distinct[i] and not sample.distinct[j] and not (a > b).all()
+    in_range = c.max() > b.max() / 2 and max(shared) > own / 2 > 0
+    return bool(is_keyed and in_range and (b == c).mean() < 0.05)
+
+
+def column_list(columns: Columns) -> list[str | int]:
+    """The argument `columns` as a list of two or three."""
+    wanted = columns.split(",") if isinstance(columns, str) else columns
+    if not hasattr(wanted, "__len__") or len(wanted) not in (2, 3):
+        rule = "columns must be the source, the target and perhaps the weight, as in 'from,to'"
+        raise InputError(f"{rule}, not {columns!r}.")
+    return list(wanted)
+
+
+def _position(sample: Sample, column: str | int) -> int:
+    words, text = [str(x).strip().lower() for x in sample.labels], str(column).strip().lower()
+    if column in sample.labels or text in words:
+        return sample.labels.index(column) if column in sample.labels else words.index(text)
+    if text.isdecimal() and 1 <= int(text[:9]) <= len(words):
+        return int(text) - 1
+    known = f"The columns are {listing(sample.labels)}; give them by name, or count them from 1."
+    raise InputError(f"There is no column {column!r}. {known}")

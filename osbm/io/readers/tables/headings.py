@@ -1,0 +1,95 @@
+"""What the headings of a table say about its columns, and whether a row is a header."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+from osbm.io.readers.cells import is_number, is_value, plain
+
+_ENDS = (
+    "source:target from:to src:dst src:dest src:tgt src:trg src:target source:destination "
+    "source:dest source:sink origin:destination origin:dest orig:dest sender:receiver "
+    "sender:recipient ego:alter tail:head parent:child citing:cited "
+    "follower:followee follower:followed follower:following winner:loser regulator:target "
+    "tf:target bait:prey row:col row:column exporter:importer caller:callee pre:post "
+    "quelle:ziel von:nach von:zu source:cible origen:destino origem:destino"
+)
+_NOUNS = "node|vertex|vertice|id|name|label|user|actor|person|author|character|gene|protein"
+_ROLES = (
+    "friend|student|respondent|nominator|nominee|partner|member|contact|neighbou?r|advis[eo]r|"
+    "advisee|manager|employee|boss|mentor|mentee|blog|page|link|site|url|first|second|left|right|"
+    "predator|country|city|company|item|product|subject|object|who|whom|linked|cited"
+)
+_NUMBERED = re.compile(
+    rf"(?:(?:{_NOUNS}|interactor|member|student|country|item|var)+|v|x)(?:(\d)|([abij]))"
+)
+_WEIGHT = re.compile(r"(?:\w*weights?|w|wt|values?|counts?|freq\w*|strength|n|gewicht|poids|peso)")
+_NOT_WEIGHT = re.compile(
+    r"(?:\w*(?:time|timestamp|date|year)|ts|t|day|month|wave|(?:edge)?id|key|index|label|type|"
+    r"kind|layer|colou?r|book|season|(?:is)?directed|start|end|from|to)"
+)
+
+
+def named_ends(labels: Sequence[Hashable], *, sure: bool = False) -> tuple[int, int] | None:
+    """The columns whose headings name an edge's ends. `sure` leaves out likely vertex names."""
+    words = [plain(label) for label in labels]
+    bare = [re.sub(rf"^(?:{_NOUNS})+|(?:{_NOUNS})+s?$", "", word) for word in words]
+    for headings in (words, bare):
+        for pair in f"{_ENDS} start:end {'' if sure else 'i:j u:v'}".split():
+            source, target = pair.split(":")
+            if source in headings and target in headings:
+                return headings.index(source), headings.index(target)
+    numbered = [index for index, word in enumerate(words) if _NUMBERED.fullmatch(word)]
+    if len(numbered) >= 2 and not sure:
+        first, second = (words[index] for index in numbered[:2])
+        if first[:-1] == second[:-1] and first[-1] + second[-1] in ("01", "12", "ab", "ij"):
+            return numbered[0], numbered[1]
+    return None
+
+
+def nominations(labels: Sequence[Hashable]) -> list[int]:
+    """The columns after the first that share a word and differ by a number: friend1, friend2."""
+    stems = [re.sub(r"\d+", "", plain(label)) for label in labels]
+    stem, uses = Counter(stems[1:] or [""]).most_common(1)[0]
+    shared = uses > 1 and stem not in ("", stems[0])
+    return [index for index in range(len(stems)) if shared and stems[index] == stem]
+
+
+def is_weight_heading(label: Hashable) -> bool:
+    """Whether a heading says that its column is the weight."""
+    return _WEIGHT.fullmatch(plain(label)) is not None
+
+
+def is_attribute(label: Hashable) -> bool:
+    """Whether a heading says that its column holds no vertices: a weight, a time or a kind."""
+    return is_weight_heading(label) or _NOT_WEIGHT.fullmatch(plain(label)) is not None
+
+
+def is_heading(label: Hashable) -> bool:
+    """Whether a cell is a word that heads a column of vertices and seldom names one."""
+    word = plain(label)
+    known = re.split("[ :]", f"{_ENDS} start:end")
+    return word in known or bool(re.fullmatch(rf"(?:{_NOUNS}|{_ROLES})+s?", word))
+
+
+def has_header(rows: list[list[str]]) -> bool:
+    """Whether there is good evidence of a header. The audit looks at the doubtful cases."""
+    first, *below = rows
+    if named_ends(first, sure=True) or (not first[0] and len(first) > 2):
+        return True
+    names = {cell for cells in below for cell in cells}
+    for position, cell in enumerate(first):
+        column = [cells[position] for cells in below if len(cells) > position and cells[position]]
+        over_numbers = all(map(is_value, column)) and any(map(is_number, column))
+        if over_numbers and not is_value(cell) and (position > 1 or is_attribute(cell)):
+            return first[0] not in names or first[1] not in names
+    if not below or len(first) < 2 or first[0] in names or first[1] in names:
+        return False
+    ends = [cell for cells in below for cell in cells[:2] if cell]
+    if first == [str(i) for i in range(len(first))]:
+        return not any(map(is_number, ends))
+    if all(map(is_value, ends)) and any(map(is_number, ends)):
+        return not any(map(is_value, first[:2]))
+    if named_ends(first) or nominations(first):
+        return not any(end[:-1] in (first[0][:-1], first[1][:-1]) for end in ends if end[:-1])
+    return is_heading(first[0]) and (is_heading(first[1]) or is_weight_heading(first[1]))
