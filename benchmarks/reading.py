@@ -1,8 +1,11 @@
 """CPU time and peak memory of reading a large edge list, beside NetworkX and pandas.
 
+Also of refusing small gzip files that unpack to much.
+
 python benchmarks/reading.py [EDGES]
 """
 
+import gzip
 import subprocess
 import sys
 import tempfile
@@ -19,6 +22,15 @@ READERS = {
         "read_edgelist(path, delimiter=',', create_using=DiGraph)",
     ),
 }
+REFUSE = (
+    "from osbm import InputError, read_network\n"
+    "def refused(path):\n"
+    "    try: read_network(path)\n"
+    "    except InputError: return\n"
+    "    raise SystemExit('The file was read.')",
+    "refused(path)",
+)
+BOMBS = {"one line of 50 MiB": (b"aaaa", 50), "1 GiB of rows": (b"a b\n", 1024)}
 MEASURE = """
 import resource, sys, time
 {}
@@ -36,6 +48,13 @@ def write_edges(path: Path, n_edges: int) -> None:
             file.write("v%d,v%d\n" * 10_000 % tuple(ends))
 
 
+def measure(code: tuple[str, str], path: Path) -> tuple[float, float]:
+    """Seconds of CPU and MiB at the peak, in a process of its own."""
+    command = [sys.executable, "-W", "ignore", "-c", MEASURE.format(*code), str(path)]
+    seconds, peak = map(float, subprocess.check_output(command).split())
+    return seconds, peak
+
+
 def main(n_edges: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.csv")
@@ -43,10 +62,13 @@ def main(n_edges: int) -> None:
         print(f"{N_VERTICES:,} vertices, {n_edges:,} rows, {path.stat().st_size / 2**20:.0f} MiB")
         own = None
         for name, code in READERS.items():
-            command = [sys.executable, "-W", "ignore", "-c", MEASURE.format(*code), str(path)]
-            seconds, peak = map(float, subprocess.check_output(command).split())
+            seconds, peak = measure(code, path)
             own = own or seconds
             print(f"{name:30} {seconds:5.1f} s  {seconds / own:4.1f}×  peak {peak:,.0f} MiB")
+        for name, (piece, mebibytes) in BOMBS.items():
+            path.write_bytes(gzip.compress(piece * 2**18) * mebibytes)
+            seconds, peak = measure(REFUSE, path)
+            print(f"{'refusing ' + name:30} {seconds:5.1f} s        peak {peak:,.0f} MiB")
 
 
 if __name__ == "__main__":

@@ -182,6 +182,7 @@ def test_several_targets_in_a_cell(seen, names, join):
         ("", " -> ", ", ".join, None),
         ("", ",", ",".join, None),
         ("name,friends\n", ",", ",".join, None),
+        ("Our survey\n\nid,friend1,friend2,friend3\n", ",", ",".join, ""),
         ("id,friend1,friend2,friend3\n", ",", ",".join, ""),
         ("ego,alter1,alter2,alter3\n", ",", ",".join, "NA"),
         ("ego,sex,pick_1,pick_2,pick_3\n", ",F,", ",".join, "0"),
@@ -271,8 +272,29 @@ def test_two_mode_tables(seen, corner, shape, top):
         ("# 2019\n1 2\n2 3\n# 2020\n3 4\n", "1>2 2>3 3>4"),
         ("# 1\n1 2\n2 3\n# 2\n3 4\n# 3\n4 1\n", "1>2 2>3 3>4 4>1"),
         ("a b\nb c\n#\nc a\n", "a>b b>c c>a"),
+        ("a b x->y\nb c y->z\n", "a>b b>c"),
+        ("a->b,b->c\nb->c,c->d\n", "a->b>b->c b->c>c->d"),
         ("a,b,x->y\nb,c,y->z\n", "a>b b>c"),
     ],
 )
 def test_what_only_resembles_a_sign_is_read_as_it_stands(seen, text, network):
     assert seen(text, directed=True) == network
+
+
+@pytest.mark.parametrize("header", ["node1,node2,start,end", "person,club,start,end"])
+def test_times_beside_two_kinds_of_vertex(seen, header):
+    assert seen(f"{header}\nAnn,chess,1,2\nBob,choir,2,3\n") == "Ann-chess Bob-choir"
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("from,to,weight\na,b,0\nb,c,0\n", "columns=('from', 'to') (--columns from,to)."),
+        ("Ann Bob\nBob New York\nAnn Cy\n", None),
+        ("a,b,c\nb,c,d\na,c,d\n", None),
+    ],
+)
+def test_only_what_passes_the_audit_is_advised(seen, text, advice):
+    with pytest.raises(InputError) as error:
+        seen(text)
+    assert str(error.value).partition("It can be read with ")[2] == (advice or "")

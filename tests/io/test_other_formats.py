@@ -1,10 +1,10 @@
 """JSON, DOT, UCINET DL, GDF, R, MATLAB, lists of lines and archives; relations and encodings."""
 
+import gzip
 import io
 import json
 import tarfile
 import zipfile
-from types import SimpleNamespace
 
 import h5py
 import igraph
@@ -16,11 +16,10 @@ import rdata
 import scipy.io
 from networks import read, sketch, written
 from scipy import sparse
-from support import shared_file
+from support import ROOT, shared_file
 
 from osbm import InputError
 from osbm.cli import main
-from osbm.io.readers.formats import r_data
 
 MATRIX = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
 ARCS = "a>b b>a b>c d"
@@ -95,7 +94,7 @@ def test_what_igraph_writes(tmp_path, kind):
             "a>b",
         ),
         (
-            '{"links": [{"from": "a", "to": "b", "value": 0}, {"from": "b", "to": "c", "value": 2}]}',
+            '{"links": [{"from":"a", "to":"b", "value":0}, {"from":"b", "to":"c", "value":2}]}',
             "a b-c",
         ),
         ('[{"from": "a", "to": "b"}]', "a-b"),
@@ -147,7 +146,7 @@ def test_dialects(seen, content, expected):
         (saved(scipy.io.savemat, {"A": MATRIX})[:150], "MATLAB file is damaged"),
         (zipped({"a.csv": "a,b\n"})[:-30], "archive is damaged"),
         (zipped({"README": "a,b\n"}), "holds no files"),
-        (zipped({"a.zip": zipped({"a.csv": "a,b\n"})}), "second archive"),
+        (zipped({"a.gz": gzip.compress(b"a,b\n") * 9999}), "packed several times"),
     ],
     ids=lambda value: repr(value)[:30],
 )
@@ -209,22 +208,12 @@ def test_the_french_blogs_as_r_data():
     assert (network.n_vertices, network.n_edges, network.directed) == (196, 1432, False)
 
 
-def test_r_graphs_and_sparse_matrices(seen, monkeypatch):
-    """The objects are laid out as rdata converts them, since it cannot write their classes."""
-    names, ends = np.array(list("abcd")), [np.array([0.0, 1, 1]), np.array([1.0, 0, 2])]
-    graph = [[4.0], [True], *ends, *[None] * 4, [None, {}, {"name": names}, []]]
-    mel = [{"outl": i + 1, "inl": j + 1, "atl": {"na": [False]}} for i, j in np.transpose(ends)]
-    statnet = {
-        "mel": mel,
-        "gal": {"directed": [True]},
-        "val": [{"vertex.names": [x]} for x in names],
-    }
-    csc = sparse.csc_array(MATRIX)
-    slots = {"i": csc.indices, "p": csc.indptr, "Dim": (4, 4), "Dimnames": [names, names]}
-    matrix = SimpleNamespace(**slots, **{"class": ["ngCMatrix"]})
-    for value in (r_data._igraph(graph, {}), r_data._statnet(statnet, {}), matrix):
-        monkeypatch.setattr(r_data, "_parsed", lambda *_, value=value: value)
-        assert seen(b"X\n\0\0") == ARCS
+def test_what_r_writes():
+    folder = ROOT / "tests/data/r"
+    assert sketch(read(folder / "igraph.rds")[0]) == ARCS
+    forms = {"ends": ARCS[:-2], "sparse": ARCS, "dense": ARCS, "statnet": ARCS}
+    for name, expected in (forms | {"symmetric": "a-b b-c d"}).items():
+        assert sketch(read(folder / "forms.RData", relation=name)[0]) == expected
 
 
 @pytest.mark.parametrize("pack", [zipped, tarred])
@@ -233,6 +222,7 @@ def test_archives(seen, pack):
     assert seen(pack({**notes, "x/x.txt": "1 2\n"})) == "1-2"
     nodes = {"x/nodes.csv": "Label,Id\nAnn,1\nBob,2\nCy,3\n", "x/edges.csv": "Source,Target\n1,2\n"}
     assert seen(pack(nodes)) == "Ann-Bob Cy"
+    assert seen(zipped({"x.tar.gz": pack(nodes)})) == "Ann-Bob Cy"
 
 
 @pytest.mark.parametrize(

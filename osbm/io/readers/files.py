@@ -70,6 +70,7 @@ class _Request:
     reading: Reading
     encoding: str | None
     choice: Choice
+    file_size: int
 
     @property
     def suffix(self) -> str:
@@ -89,9 +90,10 @@ def read_file(
     relation: str | int | None,
 ) -> Network:
     """The network in a file. Every error starts with the file's name."""
-    data, request = _read_bytes(path), _Request(str(path), reading, encoding, Choice(relation, []))
+    data = _read_bytes(path)
+    request = _Request(str(path), reading, encoding, Choice(relation, []), len(data))
     try:
-        ties = _ties(decompress(data), request)
+        ties = _ties(data, request)
         request.choice.check_used()
         ties.remarks = [*dict.fromkeys([*request.choice.remarks, *ties.remarks])]
         return to_network(ties, directed)
@@ -113,10 +115,14 @@ def _read_bytes(path: PathLike) -> bytes:
         raise FileError(f"Cannot read {path}: {reason}.") from None
 
 
-def _ties(data: bytes, request: _Request, *, nested: bool = False) -> Ties:
+def _ties(data: bytes, request: _Request, depth: int = 0) -> Ties:
     reading, choice = request.reading, request.choice
+    # Real packed data does not shrink much further. Where it does, the ratios would multiply.
+    is_packed = is_compressed(data) or data.startswith(b"PK\x03\x04")
+    if depth > 3 or (is_packed and len(data) > 2 * request.file_size + 2**12):
+        raise InputError("The content is packed several times over. Unpack it yourself.")
     if is_compressed(data):
-        raise InputError("The content is compressed a second time. Unpack it once.")
+        return _ties(decompress(data), request, depth + 1)
     if data.startswith(b"\x93NUMPY"):
         return array_ties(load_npy(data), reading)
     if re.match(rb"MATLAB \d\.\d MAT-file", data):
@@ -128,8 +134,6 @@ def _ties(data: bytes, request: _Request, *, nested: bool = False) -> Ties:
             if data.startswith(marks):
                 raise _unsupported(kind)
         return _text_ties(decode(data, request.encoding, choice.remarks), request)
-    if nested:
-        raise InputError("The archive holds a second archive or a workbook. Unpack it once.")
     if all(name.endswith(".npy") for name in members):
         return array_ties(load_npz(members, choice), reading)
     if any(name.startswith("xl/") for name in members):
@@ -138,16 +142,16 @@ def _ties(data: bytes, request: _Request, *, nested: bool = False) -> Ties:
         return table_ties(sheet_rows(data, choice.remarks), request.table_reading)
     if "content.xml" in members:
         raise _unsupported("an OpenDocument file (save it as xlsx or CSV)")
-    return _member_ties(members, request)
+    return _member_ties(members, request, depth)
 
 
-def _member_ties(members: archives.Members, request: _Request) -> Ties:
+def _member_ties(members: archives.Members, request: _Request, depth: int) -> Ties:
     remarks, names = request.choice.remarks, archives.network_members(members)
     name = names[request.choice.one_of(names, "files")]
     if len(members) > 1:
         remarks.append(f"read the archive's file {name!r}")
     try:
-        ties = _ties(members[name](), replace(request, name=name), nested=True)
+        ties = _ties(members[name](), replace(request, name=name), depth + 1)
     except InputError as error:
         raise InputError(f"In its file {name!r}: {error}") from None
     if vertices := archives.vertex_table(members, name):

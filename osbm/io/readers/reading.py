@@ -66,15 +66,26 @@ def read_network(
         one_of("layout", layout, LAYOUTS)
     if columns is not None and layout not in (None, "edges"):
         raise InputError(f"columns (--columns) is for edge lists, not {option('layout', layout)}.")
+    reading = Reading(layout, None if columns is None else _checked_columns(columns))
     if encoding is not None:
         check_encoding(encoding)
     if isinstance(source, str | os.PathLike):
-        return read_file(source, directed, Reading(layout, columns), encoding, relation)
+        return read_file(source, directed, reading, encoding, relation)
     if encoding is not None or relation is not None:
         raise InputError(f"encoding and relation are for files, not a {type(source).__name__}.")
     if isinstance(source, Network):
         return _redirected(source, directed)
-    return to_network(_object_ties(source, Reading(layout, columns)), directed)
+    return to_network(_object_ties(source, reading), directed)
+
+
+def _checked_columns(columns: str | Sequence[str | int]) -> tuple[str | int, ...]:
+    wanted = columns.split(",") if isinstance(columns, str) else columns
+    if not hasattr(wanted, "__len__") or len(wanted) not in (2, 3):
+        raise InputError(
+            "columns must be the source, the target and perhaps the weight, as in "
+            f"{option('columns', ('from', 'to'))}, not {columns!r}."
+        )
+    return tuple(wanted)
 
 
 def _redirected(network: Network, directed: bool | None) -> Network:

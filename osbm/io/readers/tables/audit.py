@@ -107,20 +107,14 @@ def neighbours(ties: Ties, starts: list[str], rows: Cells, reading: Reading) -> 
     """Question a column that holds no neighbours, and lists that only the audit proposed."""
     ties, second = audit_names(ties, padded=True), [cells[1] for cells in rows if len(cells) > 1]
     senders, named = set(starts), {ties.names[i] for i in np.unique(ties.pairs[:, 1])}
-    is_kind = len(second) >= 3 * len(set(second)) > 0 and senders.isdisjoint(second)
-    if (
-        is_kind
-        and second[0] in named
-        and senders & named
-        and all(extent(cells) != 2 for cells in rows)
-    ):
+    kinds = (named & set(second)) if senders.isdisjoint(second) and senders & named else ()
+    if 0 < 3 * len(kinds) <= len(second) and all(extent(cells) != 2 for cells in rows):
         raise InputError(f"The second column ({shorten(second[0])}, …) names no neighbours.")
     if reading.notice or reading.advice:
         distinct = np.unique(ties.pairs[ties.pairs[:, 0] != ties.pairs[:, 1]], axis=0)
-        if len(senders) < len(starts) or len(distinct) < max(1, len(ties.pairs)):
-            raise InputError("A vertex has two rows, or lists itself, or a neighbour twice.")
-        if senders.isdisjoint(named) and len(set(map(extent, rows))) == 1:
-            raise InputError("The rows are of one length, and none is a neighbour's.")
+        repeats = len(senders) < len(starts) or len(distinct) < max(1, len(ties.pairs))
+        if repeats or (senders.isdisjoint(named) and len(set(map(extent, rows))) == 1):
+            raise InputError("Vertices repeat, or rows of one length name no other row's vertex.")
         if len(senders & named) < 0.7 * len(named) and not reading.advice:
             raise Fault("Few neighbours have rows.", reading._replace(advice=True))
     return ties

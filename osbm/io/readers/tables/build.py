@@ -33,18 +33,18 @@ def edges(rows: Iterator[Row], unit: str, sample: Sample, roles: Roles) -> Ties:
                 cure = "Put a name or number that holds the separator in double quotes."
                 raise Fault(f"{cause} {cure}", *[NEIGHBOURS] * (width == 2))
             cells = cells + [""] * (width - len(cells))
-        if cells[source] and cells[target]:
-            ends.extend((position[cells[source]], position[cells[target]]))
+        if (sender := cells[source]) and (receiver := cells[target]):
+            ends.append(position[sender])
+            ends.append(position[receiver])
             lines.append(number)
             if weight is not None:
                 weights.append(_value(cells[weight], number, unit, marks))
             if direction is not None:
                 kinds.append(kind_code[cells[direction]])
-        elif cells[source] and (weight is None or cells[weight] in ("", "0", "NA")):
-            lone.append(position[cells[source]])
+        elif sender and (weight is None or cells[weight] in ("", "0", "NA")):
+            lone.append(position[sender])
         else:
-            row = shorten(" | ".join(cells))
-            raise InputError(f"The edge on {unit} {number} lacks a vertex: {row}.")
+            raise InputError(f"The edge on {unit} {number} lacks a vertex: {cells!r:.80}.")
     if not lines:
         raise InputError("No row has two vertices, so there are no edges.")
     ties = Ties(list(position), np.asarray(ends).reshape(-1, 2))
@@ -103,9 +103,8 @@ def matrix(table: Table, has_header: bool, has_labels: bool) -> Ties:
         lines.append(number)
         labels += cells[:has_labels]
         rows.append(sparse.csr_array(row[None]))
-    ties = labelled_ties(
-        sparse.vstack(rows, "coo"), labels, headings, lambda i: f"{unit} {lines[i]}"
-    )
+    stacked = sparse.vstack(rows, "coo")
+    ties = labelled_ties(stacked, labels, headings, lambda i: f"{unit} {lines[i]}")
     assert ties.weights is not None
     blank = ties.weights == _BLANK
     ties.weights[blank] = np.nan if n_zeros else 0

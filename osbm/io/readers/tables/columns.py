@@ -9,7 +9,7 @@ import numpy as np
 from osbm.checks import InputError
 from osbm.io.readers.cells import is_flag, is_value, plain, to_number
 from osbm.io.readers.tables import headings
-from osbm.io.readers.tables.readings import NEIGHBOURS, Columns, Fault, Reading
+from osbm.io.readers.tables.readings import NEIGHBOURS, Fault, Reading
 from osbm.io.readers.ties import ARROWS, listing
 
 
@@ -49,7 +49,7 @@ def choose_roles(sample: Sample, reading: Reading) -> Roles:
     kinds = (i for i, word in enumerate(words) if word in ("type", "directed", "isdirected"))
     kind = 1 if arrows else next(kinds, None)
     if reading.columns is not None:
-        source, target, *weights = (_position(sample, x) for x in column_list(reading.columns))
+        source, target, *weights = (_position(sample, x) for x in reading.columns)
         if len({source, target, *weights}) < 2 + len(weights):
             raise InputError(f"columns names one column twice: {reading.columns!r}.")
         return Roles(source, target, next(iter(weights), None), kind)
@@ -85,7 +85,8 @@ def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Read
     rivals = picks if is_survey and any(sample.overlap(i, k) for k in picks if k != j) else []
     if is_named:  # Only start and end, or from and to, may be times beside the true ends.
         times = headings.is_attribute(labels[i]) and all(x[0].isdigit() for x in sample.seen[i])
-        pairs = [p for p in pairs if times and (p[1] < i or headings.named_ends(sample.named(*p)))]
+        texts = [k for k in varied if k < i and not numeric[k] and plain(labels[i]) == "start"]
+        pairs = [p for p in pairs or [*combinations(texts, 2)][:1] if times and p[1] < i]
         fits = not pairs
     else:
         rest = [k for k in free if k > i and k != j]
@@ -98,7 +99,7 @@ def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Read
     rising = [k for k in varied if numeric[k] and (np.diff(sample.values[k]) >= 0).all()]
     only_lists = rivals == picks != [] and (len(picks) > 2 or i in free)
     for a, b in () if only_lists else pairs:
-        leaves_names = any(sample.overlap(k, b) for k in varied if k > b and not numeric[k])
+        leaves_names = any(sample.overlap(k, b) for k in {*varied} - {a, b} if not numeric[k])
         if not leaves_names and not (a == 0 in rising and sample.distinct[0] and 1 in varied):
             doubtful = any(numeric[k] and k not in rising for k in free if a != k < b)
             columns = sample.named(a, b, *_weights(sample, a, b)[:1])
@@ -122,15 +123,6 @@ def _holds_vertices(sample: Sample, k: int, i: int, j: int) -> bool:
     is_keyed = sample.distinct[i] and not sample.distinct[j] and not (a > b).all()
     in_range = c.max() > b.max() / 2 and max(shared) > own / 2 > 0
     return bool(is_keyed and in_range and (b == c).mean() < 0.05)
-
-
-def column_list(columns: Columns) -> list[str | int]:
-    """The argument `columns` as a list of two or three."""
-    wanted = columns.split(",") if isinstance(columns, str) else columns
-    if not hasattr(wanted, "__len__") or len(wanted) not in (2, 3):
-        rule = "columns must be the source, the target and perhaps the weight, as in 'from,to'"
-        raise InputError(f"{rule}, not {columns!r}.")
-    return list(wanted)
 
 
 def _position(sample: Sample, column: str | int) -> int:

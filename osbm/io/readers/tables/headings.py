@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from itertools import product
 
 from osbm.io.readers.cells import is_number, is_value, plain
 
@@ -14,6 +15,7 @@ _ENDS = (
     "tf:target bait:prey row:col row:column exporter:importer caller:callee pre:post "
     "quelle:ziel von:nach von:zu source:cible origen:destino origem:destino"
 )
+_COUNTS, _TIMES = ("01", "12", "ab", "ij"), [["start", "end"]]
 _NOUNS = "node|vertex|vertice|id|name|label|user|actor|person|author|character|gene|protein"
 _ROLES = (
     "friend|student|respondent|nominator|nominee|partner|member|contact|neighbou?r|advis[eo]r|"
@@ -34,16 +36,13 @@ def named_ends(labels: Sequence[Hashable], *, sure: bool = False) -> tuple[int, 
     """The columns whose headings name an edge's ends. `sure` leaves out likely vertex names."""
     words = [plain(label) for label in labels]
     bare = [re.sub(rf"^(?:{_NOUNS})+|(?:{_NOUNS})+s?$", "", word) for word in words]
-    for headings in (words, bare):
-        for pair in f"{_ENDS} start:end {'' if sure else 'i:j u:v'}".split():
-            source, target = pair.split(":")
-            if source in headings and target in headings:
-                return headings.index(source), headings.index(target)
-    numbered = [index for index, word in enumerate(words) if _NUMBERED.fullmatch(word)]
-    if len(numbered) >= 2 and not sure:
-        first, second = (words[index] for index in numbered[:2])
-        if first[:-1] == second[:-1] and first[-1] + second[-1] in ("01", "12", "ab", "ij"):
-            return numbered[0], numbered[1]
+    pairs = [pair.split(":") for pair in f"{_ENDS} {'' if sure else 'i:j u:v'}".split()]
+    numbered = [] if sure else [word for word in words if _NUMBERED.fullmatch(word)][:2]
+    if len({x[:-1] for x in numbered}) == 1 and "".join(x[-1] for x in numbered) in _COUNTS:
+        pairs.append(numbered)
+    for side, (source, target) in [*product((words, bare), pairs), *product((words, bare), _TIMES)]:
+        if source in side and target in side:
+            return side.index(source), side.index(target)
     return None
 
 
@@ -65,11 +64,10 @@ def is_attribute(label: Hashable) -> bool:
     return is_weight_heading(label) or _NOT_WEIGHT.fullmatch(plain(label)) is not None
 
 
-def is_heading(label: Hashable) -> bool:
+def _is_heading(label: str) -> bool:
     """Whether a cell is a word that heads a column of vertices and seldom names one."""
-    word = plain(label)
-    known = re.split("[ :]", f"{_ENDS} start:end")
-    return word in known or bool(re.fullmatch(rf"(?:{_NOUNS}|{_ROLES})+s?", word))
+    ends = re.sub("[ :]", "|", _ENDS)
+    return bool(re.fullmatch(rf"{ends}|(?:{_NOUNS}|{_ROLES})+s?", plain(label)))
 
 
 def has_header(rows: list[list[str]]) -> bool:
@@ -92,4 +90,4 @@ def has_header(rows: list[list[str]]) -> bool:
         return not any(map(is_value, first[:2]))
     if named_ends(first) or nominations(first):
         return not any(end[:-1] in (first[0][:-1], first[1][:-1]) for end in ends if end[:-1])
-    return is_heading(first[0]) and (is_heading(first[1]) or is_weight_heading(first[1]))
+    return _is_heading(first[0]) and (_is_heading(first[1]) or is_weight_heading(first[1]))

@@ -38,10 +38,13 @@ def _without_lists(ties: Ties) -> Ties:
     texts, senders = [name for name in ties.names if isinstance(name, str)], ties.senders()
     for mark in (";", "|", ",", "/", "+", " & ", " and ", " "):
         lists = [name for name in texts if mark in name.strip(",; ")]
-        if not lists or 2 * len(senders.intersection(lists)) > len(senders):
+        are_decimals = all(name.endswith(",0") for name in lists)
+        if are_decimals or 2 * len(senders.intersection(lists)) > len(senders):
             continue
         cells = [*lists, *(name for name in texts if name[:1] + name[-1:] == "[]")]
-        parts = {x: [part.strip(" '\"") for part in x.strip("[]{}()").split(mark)] for x in cells}
+        parts = {
+            x: [part.strip(" \xa0'\"") for part in x.strip("[]{}()").split(mark)] for x in cells
+        }
         meaning: dict[Hashable, list[str]] = {x: [*filter(None, parts[x])] for x in cells}
         listed = set(chain(*(meaning[name] for name in lists)))
         known = len(listed.intersection(str(x).strip("[]'\"") for x in ties.names))
@@ -86,7 +89,7 @@ def _bare(name: str) -> str:
     """A name without a separator at its end, a bracket that has no partner, or .0."""
     balanced = name.count("(") == name.count(")") and name.count("[") == name.count("]")
     name = name.rstrip(";,: ").strip("" if balanced else "()[] ")
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", name) if ".0" in name else name
+    return re.sub(r"^(-?\d+)(?:\.0+|,0)$", r"\1", name) if name[-1:] == "0" else name
 
 
 def _loosely(name: str) -> str:

@@ -1,7 +1,6 @@
 """The usual reading of a table: its layout, its header and its labels."""
 
 from collections.abc import Hashable
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from osbm.io.readers.cells import are_marks, is_entry, is_flag, is_value, to_num
 from osbm.io.readers.formats.konect import Declared, read_comments
 from osbm.io.readers.matrices import numbers_are_matrix
 from osbm.io.readers.tables import audit, build, headings
-from osbm.io.readers.tables.columns import Roles, Sample, choose_roles, column_list
+from osbm.io.readers.tables.columns import Roles, Sample, choose_roles
 from osbm.io.readers.tables.readings import Fault, Reading, settle
 from osbm.io.readers.tables.table import Cells, Rows, Table, extent, is_labelled, lacks_corner
 from osbm.io.readers.ties import Ties
@@ -18,37 +17,38 @@ from osbm.io.readers.ties import Ties
 
 def table_ties(rows: Rows, asked: Reading) -> Ties:
     """The ties of the one reading of these rows that passes the audit."""
-    return settle(partial(_read, rows), asked)
+    return settle(lambda reading: _read(rows, reading), asked)
 
 
 def _read(rows: Rows, reading: Reading) -> Ties:
     unasked, declared = reading == Reading(), read_comments(rows.comments)
-    wanted = [] if reading.columns is None else column_list(reading.columns)
-    named = [name for column in wanted if not (name := str(column).strip()).isdecimal()]
-    is_lists = reading.layout == "neighbours" or (rows.lists and unasked)
-    table = Table(rows, named, whole=is_lists)
+    named = [name for x in reading.columns or () if not (name := str(x).strip()).isdecimal()]
+    table = Table(rows, named)
     is_list = declared.is_konect or (declared.direction != "unstated" and len(table.cells[0]) <= 3)
-    if is_lists:
-        ties = _neighbours(table, reading)
+    if reading.layout == "neighbours" or (rows.lists and unasked):
+        # Only a header shows that a row of one name above it is a title, and no lone vertex.
+        headed = _starts_alone(table) and headings.has_header(table.cells)
+        ties = _neighbours(table := table if headed else Table(rows, whole=True), reading, headed)
     elif reading.layout == "matrix" or (unasked and not is_list and _is_matrix(table)):
         ties = _matrix(table, reading)
     else:
         headed = bool(named) or (not declared.is_konect and headings.has_header(table.cells))
-        if not (headed or is_list or reading.layout or wanted):
+        if not (headed or is_list or reading.layout or reading.columns):
             audit.even_rows(table, reading)
         ties = _edges(table, reading, declared, headed)
     ties.remarks = [*rows.remarks, *table.remarks, *ties.remarks]
     return ties
 
 
-def _neighbours(table: Table, reading: Reading) -> Ties:
-    first, *below = table.cells
-    alone = bool(below) and {x for cells in below for x in cells}.isdisjoint(filter(None, first))
-    headed = alone and headings.has_header(table.cells)
-    picks = headings.nominations(first) if headed else []
+def _starts_alone(table: Table) -> bool:
+    return {x for row in table.cells[1:] for x in row if x}.isdisjoint(table.cells[0])
+
+
+def _neighbours(table: Table, reading: Reading, headed: bool) -> Ties:
+    picks = headings.nominations(table.cells[0]) if headed else []
     ties, starts = build.neighbours(table, headed, picks)
     role = "a header" if headed else "vertices, though they occur nowhere else"
-    ties.remarks += [f"took {table.where} as {role}"] * alone
+    ties.remarks += [f"took {table.where} as {role}"] * (_starts_alone(table) and len(starts) > 1)
     return audit.neighbours(ties, starts, [] if picks else table.cells[headed:], reading)
 
 
@@ -56,7 +56,7 @@ def _matrix(table: Table, reading: Reading) -> Ties:
     try:
         return build.matrix(table, *_margins(table))
     except InputError as error:
-        is_sure = reading.layout or all(_margins(table)) or _is_binary(table.cells[1:])
+        is_sure = reading.layout or _margins(table)[0] or _is_binary(table.cells[1:])
         others = () if is_sure else (Reading(x, advice=True) for x in ("edges", "neighbours"))
         raise Fault(str(error), *others) from None
 
@@ -72,7 +72,7 @@ def _edges(table: Table, reading: Reading, declared: Declared, headed: bool) -> 
     sample = Sample(labels, [["".join(row[k : k + 1]) for row in body] for k in range(len(labels))])
     roles = Roles(*range(min(3, len(labels))))
     roles = roles if declared.is_konect and not reading.columns else choose_roles(sample, reading)
-    rows = declared.named(row for row in table.rows(skip) if row[1] != header)
+    rows = declared.named((x for x in table.rows(1) if x[1] != header) if skip else table.rows())
     ties = declared.applied(build.edges(rows, table.unit, sample, roles))
     ties = ties if headed or declared.is_konect else audit.first_row(ties, table, roles, reading)
     return audit.edges(ties, sample, roles, reading)

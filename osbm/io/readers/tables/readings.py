@@ -1,13 +1,12 @@
 """Choosing among the readings of a table: the audit must leave exactly one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from osbm.checks import InputError
 from osbm.io.readers.ties import Ties, checked_weights, option
 
-Columns: TypeAlias = str | Sequence[str | int]
 Read: TypeAlias = Callable[["Reading"], Ties]
 
 
@@ -15,7 +14,7 @@ class Reading(NamedTuple):
     """One way to read a table. What is None is proposed from the table's content."""
 
     layout: str | None = None
-    columns: Columns | None = None
+    columns: tuple[str | int, ...] | None = None
     skip: bool = False  # Whether the first row counts the rest or numbers the columns.
     notice: str = ""  # What to tell the user, in a reading that the audit proposed.
     advice: bool = False  # Whether the reading is too doubtful to take, and may only be advised.

@@ -31,9 +31,7 @@ def sheet_rows(data: bytes, remarks: list[str]) -> Rows:
     if chosen is None:
         raise InputError("The workbook is empty.")
     if len(sheets) > 1:
-        remarks.append(
-            f"read the sheet {chosen.title!r} and no other (to choose, call a sheet 'edges')"
-        )
+        remarks.append(f"read only the sheet {chosen.title!r} (to choose, call a sheet 'edges')")
     return Rows(rows.__iter__, remarks, unit="row")
 
 

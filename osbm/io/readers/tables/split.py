@@ -16,7 +16,7 @@ _SEPARATORS = ("\t", ";", ",", "|", "│")
 _SPACES, _TABS = " ", "\t+"
 _QUOTED = r'"((?:[^"\\]|\\.|"")*)"'
 _WORD = re.compile(rf"{_QUOTED}(?!\S)|(\S+)")
-_is_rule = re.compile(r"(?=.*(?:[-=─═━]{3}|\|[ :]*-))[-=+|:,;\s─-╿]+|\(\d+ rows?\)").fullmatch
+_is_rule = re.compile(r"(?=.*(?:[-=─-╿]{3}|\|[ :]*-))[-=+|:\s─-╿]+|\(\d+ rows\)|```\w*").fullmatch
 _ARROW = r"<?[-=]{1,2}>|<-{1,2}|[→←↔]"
 _BRACKETED = r"""^\s*\[?[(\[{]((?:'[^']*'|"[^"]*"|\{[^{}]*\}|[^][(){}])*+)[)\]}]\]?[,;]?\s*$"""
 _ATTRIBUTES = r"(?<=[ \t,;])\{(?:.*'weight': (?:np\.\w+\()?([^,)}]+).*|'.*)?\}[ \t]*$"
@@ -26,7 +26,7 @@ _ORNAMENTS: list[tuple[str, str, str | Callable[[re.Match[str]], str]]] = [
     (_BRACKETED, _BRACKETED, lambda x: re.sub(r"(?<![^ ,])'([^']*)'(?![^ ,])", r'"\1"', x[1])),
     (_ATTRIBUTES, _ATTRIBUTES, lambda found: found[1] or "1"),
     (rf"^{_TUPLE}(?:[\s,;]|$)", _TUPLE, r'"\g<0>"'),
-    (rf"^[^,;|\t]+(?:{_ARROW})", rf"({_ARROW})", r"\t\1\t"),
+    (rf"^(?!\S+ \S+ \w+->|.*>.*>)[^,;|\t]+(?:{_ARROW})", rf"({_ARROW})", r"\t\1\t"),
     (r"^[^-,;|\t]+(?:--| - )[^-,;|\t]+$", r"(--| - )", r"\t\1\t"),
     (rf"^\S+ *\t(?:{_ARROW}|--)\t *[^\s,:]+[ :]+[\d.]+$", r"[ :]+(?=[\d.]+$)(?<!\t )", "\t"),
 ]
@@ -81,10 +81,11 @@ def _without_ornaments(text: str, start: int, remarks: list[str]) -> tuple[str, 
             remarks.append(f"dropped the {mark!r} that ends the lines")
     for sign, pattern, replacement in _ORNAMENTS:
         text = edited(pattern, replacement) if mostly(sign) else text
-    if not mostly(r"^[^:,;\t]+:[^:]*$", 0.9) or mostly(r"\d:\d\d|://|:\S.*\t", 0.9):
+    if not mostly(r"^[^:,;\t{]+:[^:]*$", 0.9) or mostly(r"\d:\d\d|://|:\S.*\t", 0.9):
         return text, False
     heads, _, tails = zip(*(line.partition(":") for line in _sample(text, start)[0]), strict=True)
-    if 2 * len({*heads}) <= len(heads) or not (mostly(": ") or any(x in str(tails) for x in heads)):
+    is_list = mostly(r"^\S+ *: |: .*,", 0.3) or any(head in str(tails) for head in heads)
+    if 2 * len({*heads}) <= len(heads) or not is_list:
         return text, False
     spaces = "" if mostly(r"[,;]|\S \S.*:", 0) else " "
     return edited(rf"""(?<=\S)(?:['"]?\s*[:,;\[\]{spaces}]\s*['"]?)+""", "\t"), True

@@ -39,7 +39,7 @@ class Table:
         if not head:
             raise InputError("The file has no rows.")
         self.complete = row is None
-        head = head if whole else self._from_header(head, list(source.last_comment), headings)
+        head = head if whole else self._start(head, list(source.last_comment), headings)
         self._margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in head)
         self.head = [*map(self._inside, head)]
         self.cells, self.where = [cells for _, cells in self.head], f"{self.unit} {head[0][0]}"
@@ -64,13 +64,10 @@ class Table:
                 notes.clear()
             previous = row[0]
             yield row
-        self.remarks += [
-            f"skipped {self.unit} {n} and what follows as a note" for n, _ in notes[:1]
-        ]
+        if notes:
+            self.remarks.append(f"skipped {self.unit} {notes[0][0]} and what follows as a note")
 
-    def _from_header(
-        self, head: list[Row], comment: list[str], named: Collection[str]
-    ) -> list[Row]:
+    def _start(self, head: list[Row], comment: list[str], named: Collection[str]) -> list[Row]:
         """Start at a row that is surely the header, else below the titles."""
         cells, commented = [row for _, row in head], [(head[0][0] - 1, comment), *head]
         for start, (_, row) in enumerate(commented[:_TITLE_ROWS] if named else ()):

@@ -1,0 +1,11 @@
+# One made-up network in each form that R users keep it in. Run with Rscript in this folder.
+library(Matrix)
+ends <- data.frame(from = c("a", "b", "b"), to = c("b", "a", "c"), stringsAsFactors = TRUE)
+graph <- igraph::graph_from_data_frame(ends, vertices = letters[1:4])
+sparse <- igraph::as_adjacency_matrix(graph)
+dense <- as.matrix(sparse)
+statnet <- network::network(dense)
+symmetric <- forceSymmetric(sparse)
+invisible(igraph::V(graph))
+saveRDS(graph, "igraph.rds")
+save(ends, sparse, dense, statnet, symmetric, file = "forms.RData")
