@@ -92,6 +92,7 @@ def listed(names, vertex):
         ("", "('{}', '{}')", "-"),
         ("", '["{}", "{}", 0.5]', "-"),
         ("", "{{{},{}}}", "-"),
+        ("", "<{},{}>", "-"),
         ("", "('{}', '{}', {{'weight': 2}})", "-"),
         ("", "{}->{}", ">"),
         ("", "{} --> {};", ">"),
@@ -137,6 +138,7 @@ def test_edge_lists_with_spaces(seen, names, template):
         ("8 8 12", "{} {}", NUMBERS, ""),
         ("8 8 12", "{} {} 1", NUMBERS, ""),
         ("8 12", "{} {} 0.5", NUMBERS, ""),
+        ("8\n12", "{} {}", NUMBERS, ""),
         ("8,12", "{},{}", WORDS, ""),
         ("8 12", "{0} {1}\n{1} {0}", NUMBERS, ""),
         ("9 12", "{} {}", NUMBERS, "9"),
@@ -226,6 +228,8 @@ def test_totals_around_a_matrix(seen, names, label, sides):
     if "column" in sides:
         frame[label] = frame.sum(axis=1)
     assert seen(frame.to_csv()) == sketch(read(frame)[0]) == expected(names)
+    if label == "Total":
+        assert seen(frame.iloc[::-1, ::-1].to_csv()) == expected(names)
 
 
 @every_naming
@@ -298,3 +302,18 @@ def test_only_what_passes_the_audit_is_advised(seen, text, advice):
     with pytest.raises(InputError) as error:
         seen(text)
     assert str(error.value).partition("It can be read with ")[2] == (advice or "")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("0,1\n1,2\n1,3\n2,3\n3,4\n", "may be a header"),
+        ('from,to\nAnn,"Bob, Cy"\nDee,"Eve, Flo"\n', "'Bob, Cy' as one name"),
+        ("1,2,3\n2,3,1\n3,4,2\n4,1,3\n", "column 3 as weights"),
+        ("from,to\nAnn,Bob\nBob,NA\n", "'NA' as a name"),
+        ("from,to,met\na,b,Y\nb,c,N\n", "whatever the column 'met' says"),
+        (",a,b,All\na,0,1,1\nb,0,0,0\nAll,1,1,0\n", "'All' as a vertex"),
+    ],
+)
+def test_a_sign_that_may_be_chance_is_told(notices, text, doubt):
+    assert doubt in notices(text, directed=True)[0]

@@ -7,7 +7,9 @@ from collections.abc import Hashable, Iterable
 from osbm.checks import InputError
 
 DIAGONAL_MARKS = {"-", "--", "–", "—", "x", "X", "*", "\\"}
-TOTAL = re.compile(r"(?i)(?:grand |row |col(?:umn)? )?(?:totals?|sum|summe|gesamt|all):?")
+TOTAL = re.compile(
+    r"(?i)(?:grand |row |col(?:umn)? )?(?:totals?|sum|summe|gesamt|all|mean|average):?"
+)
 NOT_OBSERVED = {"na", "nan", "n/a", "#n/a", "<na>", "null", "none", "missing", "?", "."}
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), 1.0),
@@ -70,10 +72,8 @@ def to_weight(cell: str, line: int, unit: str = "line", marks: bool = False) -> 
     except ValueError:
         value = to_flag(cell) if marks else to_number(cell)
     if value is None:
-        raise InputError(
-            f"The weight {shorten(cell)} on {unit} {line} is not a number. "
-            "Make it 1, 0 (no edge) or NA (not observed)."
-        )
+        cure = "Make it 1, 0 (no edge) or NA (not observed)."
+        raise InputError(f"The weight {shorten(cell)} on {unit} {line} is not a number. {cure}")
     return value
 
 

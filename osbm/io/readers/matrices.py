@@ -109,37 +109,50 @@ def labelled_ties(
 ) -> Ties:
     """A matrix without its totals, its columns matched to its rows. `place` describes a row."""
     known = sparse.coo_array((np.nan_to_num(entries.data).clip(0), entries.coords), entries.shape)
-    totals = _ends_in_totals(known.tocsr(), rows), _ends_in_totals(known.T.tocsr(), columns)
-    shape = entries.shape[0] - totals[0], entries.shape[1] - totals[1]
-    kept = (entries.row < shape[0]) & (entries.col < shape[1])
-    senders, receivers, weights = entries.row[kept], entries.col[kept], entries.data[kept]
-    remarks = [f"left out the last {x}, of totals" for x in np.array(["row", "column"])[[*totals]]]
-    rows, columns = rows and rows[: shape[0]], columns and columns[: shape[1]]
+    left_out = _totals(known.tocsr(), rows), _totals(known.T.tocsr(), columns)
+    kept_rows, kept_columns = map(np.delete, map(np.arange, entries.shape), left_out)
+    kept = np.isin(entries.row, kept_rows) & np.isin(entries.col, kept_columns)
+    lines, weights = entries.row[kept], entries.data[kept]
+    senders = np.searchsorted(kept_rows, lines)
+    receivers = np.searchsorted(kept_columns, entries.col[kept])
+    shape = len(kept_rows), len(kept_columns)
+    sides = [side for side, found in zip(("row", "column"), left_out, strict=True) if found]
+    remarks = [f"left out a {side} of totals" for side in sides]
+    rows = rows and [rows[i] for i in kept_rows.tolist()]
+    columns = columns and [columns[j] for j in kept_columns.tolist()]
     if "" in (rows or ()) or "" in (columns or ()):
         raise InputError("A row or a column of the matrix has no label, though others have.")
     if not rows or not columns:
         check_square(shape)
         names = rows or columns or range(shape[0])
     else:
-        names, vertex_of_column = _matched(rows, columns, known.tocsr()[: shape[0], : shape[1]] > 0)
+        names, vertex_of_column = _matched(
+            rows, columns, known.tocsr()[kept_rows][:, kept_columns] > 0
+        )
         receivers = vertex_of_column[receivers]
         if n_lacking := 2 * len(names) - sum(shape):
             lacking = counted(n_lacking, "label")
             remarks.append(f"took it as a cross-table, with {lacking} on one side only")
+    remarks += [f"took {x!r} as a vertex" for x in names if TOTAL.fullmatch(str(x))]
     ties = Ties(names, np.column_stack([senders, receivers]), weights, "directed unless symmetric")
-    ties.remarks, ties.place = remarks, (lambda entry: place(senders[entry])) if place else None
+    ties.remarks, ties.place = remarks, (lambda entry: place(lines[entry])) if place else None
     return ties
 
 
-def _ends_in_totals(values: sparse.csr_array, labels: Labels | None) -> bool:
-    """Whether the last row holds the columns' sums, by more than a vertex's row might."""
+def _totals(values: sparse.csr_array, labels: Labels | None) -> list[int]:
+    """The row labelled as totals, or the last, if it sums the others as no vertex's row would."""
     if min(values.shape) < 3:
-        return False
-    last, sums = values[[-1]].toarray()[0], values[:-1].sum(axis=0)
-    if not sums.any() or not np.allclose(last[:-1], sums[:-1], rtol=1e-3):
-        return False
-    stands_out = last[-1] == sums[-1] > 0 or last[:-1].max() > values[:-1, :-1].max()
-    return bool(labels and TOTAL.fullmatch(str(labels[-1]))) or bool(stands_out and len(last) > 4)
+        return []
+    named = [i for i, label in enumerate(labels or ()) if TOTAL.fullmatch(str(label))]
+    position = named[-1] if named else values.shape[0] - 1
+    row = values[[position]].toarray()[0]
+    sums = values.sum(axis=0) - row
+    inner = slice(1, None) if position == 0 else slice(-1)  # The corner may hold anything.
+    counts = (1, values.shape[0] - 1) if named else (1,)  # A labelled row may hold the means.
+    if not any(row[inner].any() and np.allclose(row[inner] * n, sums[inner], 0.01) for n in counts):
+        return []
+    stands_out = row[-1] == sums[-1] > 0 or row[:-1].max() > values[:-1, :-1].max()
+    return [position] if named or (stands_out and len(row) > 4) else []
 
 
 def _matched(rows: Labels, columns: Labels, edges: sparse.csr_array) -> tuple[Labels, Ints]:

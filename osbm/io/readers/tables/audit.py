@@ -42,8 +42,7 @@ def first_row(ties: Ties, table: Table, roles: Roles, reading: Reading) -> Ties:
         return ties
     ends = first[roles.source], first[roles.target]
     alone = names.isdisjoint(ends) and (uses[rest] == 1).all(axis=1).mean() <= 0.2
-    may_head = is_default and "0" not in names and (alone or "2" not in names)
-    if len(rest) > 3 and (size or may_head):
+    if len(rest) > 3 and (size or (is_default and "0" not in names)):
         role = "count vertices and edges" if size else "be a header that numbers the columns"
         if (len({*ends} & names) < 2) if size else (alone and "2" not in names):
             notice = f"skipped {where}, which seems to {role}"
@@ -108,13 +107,13 @@ def neighbours(ties: Ties, starts: list[str], rows: Cells, reading: Reading) -> 
     ties, second = audit_names(ties, padded=True), [cells[1] for cells in rows if len(cells) > 1]
     senders, named = set(starts), {ties.names[i] for i in np.unique(ties.pairs[:, 1])}
     kinds = (named & set(second)) if senders.isdisjoint(second) and senders & named else ()
-    if 0 < 3 * len(kinds) <= len(second) and all(extent(cells) != 2 for cells in rows):
+    if 0 < 2 * len(kinds) <= len(second) > 3 and all(extent(cells) != 2 for cells in rows):
         raise InputError(f"The second column ({shorten(second[0])}, …) names no neighbours.")
     if reading.notice or reading.advice:
         distinct = np.unique(ties.pairs[ties.pairs[:, 0] != ties.pairs[:, 1]], axis=0)
         repeats = len(senders) < len(starts) or len(distinct) < max(1, len(ties.pairs))
-        if repeats or (senders.isdisjoint(named) and len(set(map(extent, rows))) == 1):
-            raise InputError("Vertices repeat, or rows of one length name no other row's vertex.")
+        if repeats or "->" in named or (len({*map(extent, rows)}) == 1 and not senders & named):
+            raise InputError("The rows do not look like lists of neighbours.")
         if len(senders & named) < 0.7 * len(named) and not reading.advice:
             raise Fault("Few neighbours have rows.", reading._replace(advice=True))
     return ties

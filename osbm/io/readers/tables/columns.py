@@ -99,9 +99,10 @@ def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Read
     rising = [k for k in varied if numeric[k] and (np.diff(sample.values[k]) >= 0).all()]
     only_lists = rivals == picks != [] and (len(picks) > 2 or i in free)
     for a, b in () if only_lists else pairs:
-        leaves_names = any(sample.overlap(k, b) for k in {*varied} - {a, b} if not numeric[k])
-        if not leaves_names and not (a == 0 in rising and sample.distinct[0] and 1 in varied):
-            doubtful = any(numeric[k] and k not in rising for k in free if a != k < b)
+        left = [k for k in varied if k not in (a, b) and not numeric[k]]
+        numbers_rows = a == 0 in rising and sample.distinct[0] and 1 in varied and not is_named
+        if not numbers_rows and not any(sample.overlap(k, end) for k in left for end in (a, b)):
+            doubtful = b > a + 2 or any(numeric[k] and k not in rising for k in free if a != k < b)
             columns = sample.named(a, b, *_weights(sample, a, b)[:1])
             notice = f"took the columns {listing(columns[:2])} as the ends of the edges"
             others.append(Reading(None, columns, reading.skip, notice, doubtful))
@@ -114,10 +115,10 @@ def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Read
 def _holds_vertices(sample: Sample, k: int, i: int, j: int) -> bool:
     """Whether column k has the vertices of the ends i and j. Numbers may do so by chance."""
     shared, own = (sample.overlap(i, k), sample.overlap(j, k)), sample.overlap(i, j)
-    if not sample.numeric[k] or len(sample.seen[k]) < 4:
-        return not sample.numeric[k] and any(shared)
+    if not sample.numeric[k] or len(sample.seen[k]) < 4 or k != j + 1:
+        return not sample.numeric[k] and (any(shared) or (k > j and "->" in sample.seen[k]))
     a, b, c = (sample.values[column] for column in (i, j, k))
-    if shared[1] > max(0.3, 2 * own) or (shared[1] and sample.numeric[i] and (a == b).all()):
+    if shared[1] > (0 if a.any() and (a == b).all() else max(0.3, 2 * own)):
         return True
     # Each row has its own first cell, as row numbers and nominations have, but no path or tree.
     is_keyed = sample.distinct[i] and not sample.distinct[j] and not (a > b).all()

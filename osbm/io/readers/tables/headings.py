@@ -28,7 +28,7 @@ _NUMBERED = re.compile(
 _WEIGHT = re.compile(r"(?:\w*weights?|w|wt|values?|counts?|freq\w*|strength|n|gewicht|poids|peso)")
 _NOT_WEIGHT = re.compile(
     r"(?:\w*(?:time|timestamp|date|year)|ts|t|day|month|wave|(?:edge)?id|key|index|label|type|"
-    r"kind|layer|colou?r|book|season|(?:is)?directed|start|end|from|to)"
+    r"kind|layer|colou?r|book|season|(?:is)?directed|t?start|t?end|from|to|begin|finish|onset|terminus)"
 )
 
 

@@ -51,8 +51,8 @@ def _without_lists(ties: Ties) -> Ties:
         is_plain = mark in ";|," and senders.isdisjoint(lists)
         if known > 0.6 * len(listed) and (is_plain or len(lists) > 1) and senders.isdisjoint(lists):
             return ties.respelled(meaning, f"took cells such as {shorten(lists[0])} as lists")
-        if known > (0 if is_plain else 0.6 * len(listed)):
-            ties.remarks.append(f"took {shorten(lists[0])} as one name, though it lists vertices")
+        if (is_plain and (known or len(lists) > 1)) or known > 0.6 * len(listed):
+            ties.remarks.append(f"took {shorten(lists[0])} as one name, though it may be a list")
     return ties
 
 

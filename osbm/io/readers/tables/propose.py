@@ -92,7 +92,7 @@ def _margins(table: Table) -> tuple[bool, bool]:
         return not words_left, True
     # Only numbers are left, so the shape must show which are labels.
     ids = len({x for x in first if x.isdecimal()}) == extent(first)
-    is_block = len(first) > 3 or _is_binary(below) or _is_hollow(below)
+    is_block = len(first) > 3 or _is_binary(below, start=0) or _is_hollow(below)
     if ids and is_block and (goes_on or len(below) == extent(first)):
         return True, False
     ids = all(cells[0].isdecimal() for cells in rows) and (goes_on or len(first) == len(rows) + 1)
