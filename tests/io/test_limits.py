@@ -75,3 +75,8 @@ def test_the_compression_within_a_matlab_file_is_limited(seen, monkeypatch):
 @pytest.mark.parametrize("level", range(1, 10))
 def test_bzip2_at_every_level(seen, level):
     assert seen(bz2.compress(b"a b\n", level)) == "a-b"
+
+
+def test_an_edge_list_of_too_many_columns_is_refused(seen):
+    with pytest.raises(InputError, match="columns is 20,000, above the limit"):
+        seen("a " * 20_000)

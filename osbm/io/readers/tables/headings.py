@@ -7,6 +7,7 @@ from itertools import product
 
 from osbm.io.readers.cells import is_number, is_value, plain
 
+MAX_COLUMNS = 10_000  # Of an edge list.
 _ENDS = (
     "source:target from:to src:dst src:dest src:tgt src:trg src:target source:destination "
     "source:dest source:sink origin:destination origin:dest orig:dest sender:receiver "
@@ -22,9 +23,7 @@ _ROLES = (
     "advisee|manager|employee|boss|mentor|mentee|blog|page|link|site|url|first|second|left|right|"
     "predator|country|city|company|item|product|subject|object|who|whom|linked|cited"
 )
-_NUMBERED = re.compile(
-    rf"(?:(?:{_NOUNS}|interactor|member|student|country|item|var)+|v|x)(?:(\d)|([abij]))"
-)
+_NUMBERED = re.compile(rf"(?:(?:{_NOUNS}|interactor|member|student|country|item|var)+|v|x)[\dabij]")
 _WEIGHT = re.compile(r"(?:\w*weights?|w|wt|values?|counts?|freq\w*|strength|n|gewicht|poids|peso)")
 _NOT_WEIGHT = re.compile(
     r"(?:\w*(?:time|timestamp|date|year)|ts|t|day|month|wave|(?:edge)?id|key|index|label|type|"
@@ -34,7 +33,7 @@ _NOT_WEIGHT = re.compile(
 
 def named_ends(labels: Sequence[Hashable], *, sure: bool = False) -> tuple[int, int] | None:
     """The columns whose headings name an edge's ends. `sure` leaves out likely vertex names."""
-    words = [plain(label) for label in labels]
+    words = [plain(label) for label in labels[:MAX_COLUMNS]]
     bare = [re.sub(rf"^(?:{_NOUNS})+|(?:{_NOUNS})+s?$", "", word) for word in words]
     pairs = [pair.split(":") for pair in f"{_ENDS} {'' if sure else 'i:j u:v'}".split()]
     numbered = [] if sure else [word for word in words if _NUMBERED.fullmatch(word)][:2]
@@ -48,7 +47,7 @@ def named_ends(labels: Sequence[Hashable], *, sure: bool = False) -> tuple[int, 
 
 def nominations(labels: Sequence[Hashable]) -> list[int]:
     """The columns after the first that share a word and differ by a number: friend1, friend2."""
-    stems = [re.sub(r"\d+", "", plain(label)) for label in labels]
+    stems = [re.sub(r"\d+", "", plain(label)) for label in labels[:MAX_COLUMNS]]
     stem, uses = Counter(stems[1:] or [""]).most_common(1)[0]
     shared = uses > 1 and stem not in ("", stems[0])
     return [index for index in range(len(stems)) if shared and stems[index] == stem]
@@ -76,7 +75,7 @@ def has_header(rows: list[list[str]]) -> bool:
     if named_ends(first, sure=True) or (not first[0] and len(first) > 2):
         return True
     names = {cell for cells in below for cell in cells}
-    for position, cell in enumerate(first):
+    for position, cell in enumerate(first[:MAX_COLUMNS]):
         column = [cells[position] for cells in below if len(cells) > position and cells[position]]
         over_numbers = all(map(is_value, column)) and any(map(is_number, column))
         if over_numbers and not is_value(cell) and (position > 1 or is_attribute(cell)):
@@ -84,7 +83,7 @@ def has_header(rows: list[list[str]]) -> bool:
     if not below or len(first) < 2 or first[0] in names or first[1] in names:
         return False
     ends = [cell for cells in below for cell in cells[:2] if cell]
-    if first == [str(i) for i in range(len(first))]:
+    if first == [*map(str, range(len(first)))]:
         return not any(map(is_number, ends))
     if all(map(is_value, ends)) and any(map(is_number, ends)):
         return not any(map(is_value, first[:2]))

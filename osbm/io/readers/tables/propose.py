@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from osbm.checks import InputError
+from osbm.checks import InputError, refuse_above
 from osbm.io.readers.cells import are_marks, is_entry, is_flag, is_value, to_number
 from osbm.io.readers.formats.konect import Declared, read_comments
 from osbm.io.readers.matrices import numbers_are_matrix
@@ -69,6 +69,7 @@ def _edges(table: Table, reading: Reading, declared: Declared, headed: bool) -> 
     starts = {row[0] for row in body if row[0].isdecimal() and extent(row) == len(header) + 1}
     labels: list[Hashable] = [*[""] * (len(starts) == len(body)), *header[: extent(header)]]
     labels = labels if headed else [*range(1, max(2, *map(extent, body)) + 1)]
+    refuse_above("The number of columns", len(labels), headings.MAX_COLUMNS, "Remove some.")
     sample = Sample(labels, [["".join(row[k : k + 1]) for row in body] for k in range(len(labels))])
     roles = Roles(*range(min(3, len(labels))))
     roles = roles if declared.is_konect and not reading.columns else choose_roles(sample, reading)
@@ -107,7 +108,7 @@ def _is_matrix(table: Table) -> bool:
     (has_header, has_labels), width = _margins(table), max(map(extent, rows))
     body, size = [cells[has_labels:width] for cells in rows[has_header:]], width - has_labels
     is_binary, is_hollow = _is_binary(body, start=0), _is_hollow(body)
-    described = any(map(headings.is_attribute, first[2:])) or bool(headings.nominations(first))
+    described = any(map(headings.is_attribute, first[2:50])) or bool(headings.nominations(first))
     described = described and not (is_hollow and len(body) == size) and not (is_binary and size > 3)
     if size < 2 or headings.named_ends(first, sure=True) or described:
         return False

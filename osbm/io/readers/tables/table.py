@@ -109,8 +109,8 @@ def is_labelled(first: list[str], below: Cells) -> bool:
     """Whether `first` is the top of a matrix: it has the labels that start the rows below."""
     filled, headings = [[*filter(None, cells)] for cells in below], [*filter(None, first)]
     labels, values = {row[0] for row in filled}, [row[1] for row in filled if len(row) > 1]
-    is_entries = first[0] and all(map(is_entry, first)) and not lacks_corner(first, below)
-    if is_entries or len(labels) < len(below) or len(set(headings)) < 0.8 * len(headings):
+    is_entries = first[0] and all(map(is_entry, first[:999])) and not lacks_corner(first, below)
+    if is_entries or len(labels) < max(2, len(below)) or len({*headings}) < 0.8 * len(headings):
         return False
     keys = set(map(label_key, headings))
     named = sum(label_key(label) in keys for label in labels) >= max(2, 0.6 * len(labels))
