@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from oracles import batch_error
+from osbm.validation.sampled import draw_posterior
 from support import random_problem, reference
 
 import osbm
 from osbm.mcmc import arviz_compat, chains
 from osbm.model import log_likelihood, logits
 from osbm.network import Network
-from osbm.validation.sampled import draw_posterior
 
 SMALL = random_problem(3, 4, 2, True, "full")[0]
 SHORT = {"draws": 100, "warmup": 20, "progress": False}

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from osbm.validation.engines import variational_draws
 from support import planted
 
 import osbm
 from osbm.model.symmetry import match_classes
 from osbm.studies import calibration, coverage, selection
-from osbm.validation.engines import variational_draws
 
 
 def test_the_papers_table_and_designs():

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from osbm.validation.engines import variational_draws
 from scipy import stats
 from support import planted
 
 import osbm
 from osbm.mcmc.evidence.estimate import Evidence
 from osbm.validation import classes
-from osbm.validation.engines import variational_draws
 from osbm.validation.intervals import compare_intervals, compare_memberships
 from osbm.validation.verdict import judge_classes, judge_intervals
 
