@@ -189,7 +189,8 @@ def _matched(rows: Labels, columns: Labels, edges: sparse.csr_array) -> tuple[La
     if len(shared) < max(2, size / 5) or (loops > 1 and _is_counting(keys[-1][1])):
         raise InputError(
             f"This is a two-mode table: its {len(rows):,} rows ({quoted(rows[0])}, …) and "
-            f"{len(columns):,} columns ({quoted(columns[0])}, …) name different things. An adjacency "
+            f"{len(columns):,} columns ({quoted(columns[0])}, …) name different things. "
+            "An adjacency "
             "matrix is square, with a row and a column for each vertex."
         )
     if aligned and square:
