@@ -190,8 +190,7 @@ def _matched(rows: Labels, columns: Labels, edges: sparse.csr_array) -> tuple[La
         raise InputError(
             f"This is a two-mode table: its {len(rows):,} rows ({quoted(rows[0])}, …) and "
             f"{len(columns):,} columns ({quoted(columns[0])}, …) name different things. "
-            "An adjacency "
-            "matrix is square, with a row and a column for each vertex."
+            "An adjacency matrix is square, with a row and a column for each vertex."
         )
     if aligned and square:
         label = next(names[key] for key in left if key not in shared)
