@@ -33,15 +33,21 @@ def lesmis() -> Network:
 def french_blogs(path: PathLike | None = None) -> Network:
     """The paper's undirected network of 196 French political blogs.
 
-    It comes from the Observatoire Présidentielle (2006) through the R package mixer 1.9
-    (GPL ≥ 2). `path` is a local `blog.rda`; without it the file is downloaded once, checked
-    against its hash and cached, in the folder `OSBM_DATA` if that variable is set.
+    It comes from the Observatoire Présidentielle (2006) through the R package mixer 1.9 (GPL ≥ 2).
+
+    Args:
+        path: a local `blog.rda`. Without it the file is downloaded once, checked against its hash
+            and cached, in the folder `OSBM_DATA` if that variable is set.
     """
     return read_network(_blogs(path)[0])
 
 
 def french_blog_parties(path: PathLike | None = None) -> pd.Series:
-    """The party that the Observatoire gave each blog, by name. `path` is as in `french_blogs`."""
+    """The party that the Observatoire gave each blog, by name.
+
+    Args:
+        path: as in `french_blogs`.
+    """
     return _blogs(path)[1]
 
 

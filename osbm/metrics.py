@@ -35,7 +35,7 @@ Names: TypeAlias = Iterable[Hashable]
 
 
 def distance(first: Clustering, second: Clustering, *, vertices: Names | None = None) -> float:
-    """The paper's index: √(mean over i ≠ j of |(ZZᵀ)ᵢⱼ − (Z′Z′ᵀ)ᵢⱼ|).
+    """The paper's index: `√(mean over i ≠ j of |(ZZᵀ)ᵢⱼ − (Z′Z′ᵀ)ᵢⱼ|)`.
 
     Args:
         first: an N×Q matrix of 0 and 1, or a list of sets of names.

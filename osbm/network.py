@@ -41,12 +41,20 @@ class Network:
     missing: sparse.csr_array
     """The pairs that were not observed."""
     directed: bool
+    """Whether the pairs (i, j) and (j, i) are observed separately."""
 
     @classmethod
     def from_pairs(
         cls, names: Sequence[Hashable], edges: ArrayLike, missing: ArrayLike = (), *, directed: bool
     ) -> Self:
-        """From M×2 arrays of positions. Repeats merge, loops go, an edge overrides a gap."""
+        """Make a network from pairs of positions. Repeats merge, and loops are dropped.
+
+        Args:
+            names: distinct names, one for each vertex.
+            edges: an M×2 array of (sender, receiver), as positions in `names`.
+            missing: the pairs that were not observed, in the same form. An edge overrides one.
+            directed: whether the order within a pair matters.
+        """
         check_size(len(names))
         if len(names) == 0:
             raise InputError("The network has no vertices.")
@@ -61,6 +69,7 @@ class Network:
 
     @property
     def n_vertices(self) -> int:
+        """N, the number of vertices."""
         return len(self.names)
 
     @property
@@ -110,13 +119,25 @@ class Network:
         return mask if self.directed else np.triu(mask)
 
     def hide(self, pairs: ArrayLike) -> Self:
-        """A copy in which these pairs of positions are not observed."""
+        """A copy in which these pairs of positions are not observed.
+
+        Args:
+            pairs: an M×2 array of (sender, receiver), edges or not. `locate` makes one from names.
+        """
         hidden = _pair_matrix(pairs, self.n_vertices, self.directed)
         missing = hidden + _without(self.missing, hidden)
         return type(self)(self.names, _without(self.adjacency, hidden), missing, self.directed)
 
     def locate(self, pairs: Iterable[Any]) -> Ints:
-        """Pairs of names as rows of positions. Where no name is an integer, so are positions."""
+        """The positions of pairs of vertices, as an M×2 array.
+
+        Args:
+            pairs: (sender, receiver) pairs of names. Positions may stand for names if no name is
+                an integer.
+
+        Raises:
+            InputError: if a vertex is unknown.
+        """
         rows = pairs.to_numpy() if hasattr(pairs, "to_numpy") else pairs
         if not isinstance(rows, Iterable):
             raise InputError(f"pairs must be a list of (sender, receiver), not {pairs!r}.")
@@ -151,6 +172,7 @@ class Network:
 
     @property
     def summary(self) -> str:
+        """The direction and the numbers of vertices, edges and missing pairs, in words."""
         kind = "directed" if self.directed else "undirected"
         gaps = f", {self.n_missing:,} missing pairs" if self.n_missing else ""
         return f"{kind}, {self.n_vertices:,} vertices, {self.n_edges:,} edges{gaps}"

@@ -39,10 +39,6 @@ def fit_svi(
 ) -> Container:
     """Fit the variational family of `fit` without the logistic bound, by NumPyro's SVI.
 
-    The result is ArviZ's container, with the variables of `sample` as one chain of independent
-    draws. The attributes of its posterior hold `elbo`, a lower bound on log p(X | Q) in nats,
-    its Monte Carlo error `elbo_std_error`, `steps` and `converged`.
-
     Args:
         network: anything that `read_network` takes.
         n_classes: Q.
@@ -56,6 +52,11 @@ def fit_svi(
         prior: the hyperparameters.
         seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
         progress: whether long work shows a bar on standard error.
+
+    Returns:
+        ArviZ's container, with the variables of `sample` as one chain of independent draws. The
+        attributes of its posterior hold `elbo`, a lower bound on log p(X | Q) in nats, its Monte
+        Carlo error `elbo_std_error`, `steps` and `converged`.
     """
     if isinstance(init, Fit) and directed is None:
         directed = init.spec.directed

@@ -38,16 +38,27 @@ LEAST_DRAWS = 20
 
 
 class Comparison(Compared):
-    """The verdict of `compare`, with every figure behind it."""
+    """The verdict of `compare`, with every figure behind it.
+
+    Printing it gives the report as text. Its tables are pandas DataFrames.
+    """
 
     def to_html(self, path: PathLike) -> None:
-        """Write the report: one page that needs no other file and no connection."""
+        """Write the report: one page that needs no other file and no connection.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         from osbm.report.page import full_page
 
         write_atomic(path, full_page(self))
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
+        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         save_groups(path, "Comparison", encode_compared(self))
 
     def __repr__(self) -> str:
@@ -96,6 +107,9 @@ def compare(
 
     Returns:
         The verdict, and the tables `intervals`, `memberships`, `modes` and `diagnostics`.
+
+    Raises:
+        InputError: if the two differ in their network, their model or their shapes.
     """
     level, limits = probability("level", level), checked_thresholds(thresholds)
     if isinstance(approximation, Findings):

@@ -91,7 +91,7 @@ def fit(
 
     Args:
         network: anything that `read_network` takes.
-        n_classes: Q.
+        n_classes: Q, the number of classes.
         init: "search" (on the exact likelihood), "kmeans" (the paper's protocol), or an N×Q
             array of memberships or probabilities, whose class order is kept.
         n_init: restarts, of which the best is kept. By default 1 search, or 10 k-means starts.
@@ -106,6 +106,12 @@ def fit(
         seed: the same seed gives the same result. Without one, a fresh seed is recorded.
         n_jobs: processes that share the restarts; -1 for all cores.
         progress: whether long work shows a bar on standard error.
+
+    Returns:
+        The fit with the highest IL_osbm among the restarts.
+
+    Raises:
+        InputError: if the network or an argument cannot be used, or is past a limit.
     """
     data = read_network(network, directed=directed)
     spec = Specification(n_classes, data.directed, structure, prior, degree_classes)
@@ -141,7 +147,10 @@ def select(
 ) -> Selection:
     """Fit each number of classes and each structure, and choose by `criterion`.
 
+    The arguments that are not listed here are those of `fit`.
+
     Args:
+        network: anything that `read_network` takes.
         n_classes: the values of Q to compare. By default 1 to 8, and further in steps of four
             while the best is the largest.
         criterion: "il_osbm" (the paper's bound) or "corrected" (`Fit.corrected_evidence`).
@@ -149,7 +158,9 @@ def select(
         structure: one structure or a list of them. A mask is fitted at its own Q only.
         degree_classes: one number of degree classes, or several to compare.
 
-    The other arguments are those of `fit`.
+    Returns:
+        The fit of every model, with the `best` of them and a `table` of both criteria. There is a
+        warning if the best Q is at the edge of the range.
     """
     sizes = None if n_classes is None else class_range(n_classes)
     data = read_network(network, directed=directed)

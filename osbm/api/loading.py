@@ -20,7 +20,17 @@ def _decode_comparison(groups: Groups) -> Comparison:
 
 
 def load(path: PathLike) -> Any:
-    """The `Fit`, `Selection`, `Validation` or `Comparison` that `save` wrote to `path`."""
+    """Open a saved result.
+
+    Args:
+        path: a file that the method `save` of a result, or the command, has written.
+
+    Returns:
+        The `Fit`, `Selection`, `Validation` or `Comparison` that was saved.
+
+    Raises:
+        InputError: if the file is damaged, is in a newer format, or is not one of osbm's.
+    """
     kind, groups = load_groups(path)
     decoders = {
         "Fit": decode_fit,

@@ -144,6 +144,8 @@ def log_evidence(
 ) -> Evidence:
     """Estimate the evidence, log p(X | Q), with a standard error.
 
+    The arguments that are not listed here mean what they do in `sample`.
+
     Args:
         network: anything that `read_network` takes.
         n_classes: Q.
@@ -153,8 +155,6 @@ def log_evidence(
             and "annealing" elsewhere.
         chains: the number of independent replicates. Annealing makes at least four.
         draws: more buy more particles. For "smc" it is their number.
-
-    The other arguments mean what they do in `sample`.
 
     Returns:
         The estimate. Read its `reliable` before its `value`.

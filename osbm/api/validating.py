@@ -21,7 +21,10 @@ from osbm.vbem.engine import Settings
 
 
 class Validation(Findings):
-    """The verdicts of `validate`, with every figure behind them."""
+    """The verdicts of `validate`, with every figure behind them.
+
+    Printing it gives the report as text. Its tables are pandas DataFrames.
+    """
 
     def to_arviz(self, n_classes: int | None = None, groups: Collection[str] = ()) -> Container:
         """The draws at one of the sampled Q, aligned to its fit, in ArviZ's container.
@@ -29,6 +32,12 @@ class Validation(Findings):
         Args:
             n_classes: by default the chosen Q.
             groups: further groups, as in `sample`. "log_likelihood" is what `arviz.loo` needs.
+
+        Returns:
+            A new container, with the variables of `sample`.
+
+        Raises:
+            InputError: if that Q was not sampled.
         """
         best = self.selection.best
         q = best.n_classes if n_classes is None else n_classes
@@ -38,13 +47,21 @@ class Validation(Findings):
         return add_groups(self.posteriors[q], best.network, replace(best.spec, n_classes=q), groups)
 
     def to_html(self, path: PathLike) -> None:
-        """Write the report: one page that needs no other file and no connection."""
+        """Write the report: one page that needs no other file and no connection.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         from osbm.report.page import full_page
 
         write_atomic(path, full_page(self))
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
+        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         save_groups(path, "Validation", encode_findings(self))
 
     def __repr__(self) -> str:
@@ -84,6 +101,8 @@ def validate(
     selection is updated. With `init="kmeans"` the paper's fit is kept, and a note says how far
     short it falls.
 
+    The arguments that are not listed here mean what they do in `select` and `sample`.
+
     Args:
         network: anything that `read_network` takes.
         n_classes: the values of Q to fit by VBEM. By default 1 to 8, and further while the best
@@ -96,8 +115,6 @@ def validate(
             0 leaves that out. At most 20,000 pairs are hidden, or five for each vertex.
         thresholds: where the verdicts change.
         n_jobs: processes that share the searches, the weighings and the chains; -1 for all cores.
-
-    The other arguments mean what they do in `select` and `sample`.
 
     Returns:
         The `verdict`, the `selection`, the draws, and the tables behind the verdict.

@@ -20,9 +20,13 @@ def overlapping_sbm(
 ) -> None:
     """The generative model. Its sites are beta, theta, W, alpha, Z and X.
 
-    Give the N×N adjacency matrix `X`, with NaN where a pair was not observed, to condition on
-    it; or `n_vertices` alone, to simulate. The site X is N×N too, but only its off-diagonal
-    entries belong to the model, and of those only the upper triangle if `spec` is undirected.
+    The site X is N×N, but only its off-diagonal entries belong to the model, and of those only the
+    upper triangle if `spec` is undirected.
+
+    Args:
+        spec: the classes, the direction, the structure and the prior.
+        X: the N×N adjacency matrix to condition on, with NaN where a pair was not observed.
+        n_vertices: N. Give it in place of `X` to simulate a network.
     """
     if X is not None:
         X = jnp.asarray(X)

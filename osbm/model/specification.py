@@ -43,7 +43,7 @@ class Prior:
     eta: float = 0.5
     """η⁰: each α_q is Beta(eta, zeta)."""
     zeta: float = 0.5
-    """ζ⁰."""
+    """ζ⁰: the second parameter of that Beta distribution."""
     a: float = 1.0
     """a₀: the shape of the Gamma prior of the precision β."""
     b: float = 1.0
@@ -69,10 +69,14 @@ class Specification:
     """One model: the number of classes, the direction, the structure of W and the prior."""
 
     n_classes: int
+    """Q, the number of ordinary classes."""
     directed: bool = True
+    """Whether the edges have a direction. If not, W is symmetric."""
     structure: Any = "full"
-    """A `Structure`. A mask is kept as nested tuples, so that specifications can be hashed."""
+    """One of "full", "interactions" and "diagonal", or a Boolean mask of the free entries of W. A
+    mask is kept as nested tuples, so that specifications can be hashed."""
     prior: Prior = field(default_factory=Prior)
+    """The hyperparameters."""
     degree_classes: int = 0
     """K: further classes that only raise or lower how much their members send and receive."""
 
@@ -118,6 +122,7 @@ class Specification:
 
     @property
     def structure_name(self) -> str:
+        """The name of the structure, or "mask"."""
         return self.structure if isinstance(self.structure, str) else "mask"
 
     @property
@@ -165,12 +170,12 @@ class Specification:
 
     @cached_property
     def basis(self) -> Floats:
-        """B, (Q+1)²×D."""
+        """B, (Q+1)²×D: the matrix of zeros and ones for which vec(W) = Bθ."""
         return (self.index.reshape(-1, 1) == np.arange(self.n_parameters)).astype(float)
 
     @cached_property
     def prior_mean(self) -> Floats:
-        """θ₀."""
+        """θ₀, the prior mean of θ."""
         if np.ndim(self.prior.mean):
             return self.to_theta(self._with_degree_classes(np.array(self.prior.mean)))
         return np.full(self.n_parameters, self.prior.mean)
@@ -235,7 +240,15 @@ class Specification:
     def log_joint(
         self, network: Network, Z: ArrayLike, W: ArrayLike, alpha: ArrayLike, beta: float
     ) -> float:
-        """log p(X, Z, θ, α, β)."""
+        """log p(X, Z, θ, α, β).
+
+        Args:
+            network: the data X.
+            Z: N×Q memberships, with any degree classes.
+            W: the (Q+1)×(Q+1) weights, of which θ are the free entries.
+            alpha: the Q class probabilities.
+            beta: the prior precision of the weights.
+        """
         from scipy import stats
 
         prior, theta = self.prior, self.to_theta(np.asarray(W))

@@ -22,7 +22,15 @@ def interval_rows(result: Compared, most: int = MAX_PARAMETERS) -> pd.DataFrame:
 
 
 def plot_intervals(validation: Compared, ax: Axes | None = None) -> Axes:
-    """The intervals of each parameter, in posterior sds from the posterior mean."""
+    """The intervals of each parameter, in posterior sds from the posterior mean.
+
+    Args:
+        validation: a `Validation` or a `Comparison`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+    """
     table = interval_rows(validation)
     ax, rows = axes_or_new(ax, 7, 1.5 + 0.26 * len(table)), np.arange(len(table))
     names = [*methods(validation), "mcmc"]
@@ -50,6 +58,13 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
     """IL_osbm and the corrected criterion by Q; for a validation, the evidence too (± 2 errors).
 
     The axis is linear within 10 nats of the highest value, and logarithmic below.
+
+    Args:
+        result: a `Selection` or a `Validation`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     """
     from matplotlib.ticker import ScalarFormatter
 
@@ -98,7 +113,15 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_membership_agreement(validation: Compared, ax: Axes | None = None) -> Axes:
-    """τ against the posterior probability, for every vertex and class."""
+    """τ against the posterior probability, for every vertex and class.
+
+    Args:
+        validation: a `Validation` or a `Comparison`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+    """
     ax, table = axes_or_new(ax, 4, 4), validation.memberships
     posterior, tau = (table.filter(like=name).to_numpy().ravel() for name in ("mcmc_", "tau_"))
     ax.axline((0, 0), (1, 1), color="0.8", lw=0.8, zorder=0)
@@ -113,7 +136,15 @@ def plot_membership_agreement(validation: Compared, ax: Axes | None = None) -> A
 
 
 def plot_predictive_checks(validation: Findings, ax: Axes | None = None) -> Axes:
-    """The range of each statistic in replicated networks, as a share of its observed value."""
+    """The range of each statistic in replicated networks, as a share of its observed value.
+
+    Args:
+        validation: what `validate` returned.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+    """
     table = validation.predictive_checks
     table = table[table["observed"] > 0]
     names = table.index.unique("statistic")

@@ -47,6 +47,13 @@ def plot_modes(result: Compared, ax: Axes | None = None) -> Axes:
     """The fit's memberships above those of the heaviest modes, with one column for each vertex.
 
     Each block has one row for each class. The stronger the colour, the likelier the membership.
+
+    Args:
+        result: a `Validation` or a `Comparison`.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     """
     from matplotlib.colors import to_rgb
 

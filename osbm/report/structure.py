@@ -38,8 +38,14 @@ def plot_network(
 ) -> Axes:
     """The network, with overlaps as pies and outliers in white.
 
-    The `labels` vertices of highest degree are named, where there is room. A larger network is
-    cut to its `max_vertices` of highest degree.
+    Args:
+        result: a `Fit`, or a `Selection` or `Validation`, whose best fit is shown.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        labels: how many vertices of highest degree are named, where there is room.
+        max_vertices: a larger network is cut to so many vertices of highest degree.
+
+    Returns:
+        The axes.
     """
     from matplotlib.collections import LineCollection, PatchCollection
     from matplotlib.patches import Circle, Patch, Wedge
@@ -118,6 +124,13 @@ def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
     """The adjacency matrix in the order of the classes, with a coloured strip for each class.
 
     Missing pairs are yellow. On a large network each pixel shades the density of a block.
+
+    Args:
+        result: a `Fit`, or a `Selection` or `Validation`, whose best fit is shown.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     """
     from matplotlib.colors import to_rgb
 
@@ -151,7 +164,16 @@ def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_memberships(result: Any, ax: Axes | None = None, *, max_vertices: int = 60) -> Axes:
-    """τ by name, for the `max_vertices` of highest degree."""
+    """τ as a grid, with a named row for each vertex and a column for each class.
+
+    Args:
+        result: a `Fit`, or a `Selection` or `Validation`, whose best fit is shown.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        max_vertices: how many vertices of highest degree are shown.
+
+    Returns:
+        The axes.
+    """
     from matplotlib.colors import to_rgb
 
     fit = as_fit(result)

@@ -45,7 +45,9 @@ class Reference(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class Compared:
     verdict: Verdict
+    """The answers in words, with their reasons."""
     spec: Specification
+    """The model whose intervals were judged."""
     intervals: pd.DataFrame
     """By parameter: each interval, and how it compares with the reference."""
     memberships: pd.DataFrame
@@ -57,10 +59,13 @@ class Compared:
     diagnostics: pd.DataFrame
     """R-hat and effective sample sizes of the reference."""
     thresholds: Thresholds
+    """The thresholds that the verdict used."""
     versions: Mapping[str, str]
+    """Of Python and the packages that made the result."""
 
     @property
     def level(self) -> float:
+        """The probability that each interval is meant to hold."""
         return float(self.intervals["level"].iloc[0])
 
     def tables(self) -> dict[str, pd.DataFrame]:

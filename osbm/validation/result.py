@@ -29,6 +29,7 @@ class Findings(Compared):
     """The comparison of the chosen fit with its posterior, and the checks of the choice."""
 
     selection: Selection
+    """The variational fits. Its `best` is the one that was judged."""
     posteriors: Mapping[int, Container]
     """By Q: the draws, aligned to the fit, in ArviZ's container."""
     evidence: pd.DataFrame
@@ -36,9 +37,11 @@ class Findings(Compared):
     classes_in_use: pd.DataFrame
     """The posterior of the number of classes that are neither empty nor all-ones."""
     predictive_checks: pd.DataFrame
+    """By engine and statistic: the observed value among those of replicated networks."""
     held_out: pd.DataFrame
-    """Empty if no pairs were held out."""
+    """By engine: the log score and the AUC on hidden pairs. Empty if none were held out."""
     options: Options
+    """The `level`, `chains`, `draws`, `warmup`, `holdout` and `seed` of the run."""
     notes: tuple[str, ...] = ()
     """Sentences on a better optimum, or a better model, that the run has met."""
 
@@ -49,6 +52,7 @@ class Findings(Compared):
 
     @property
     def seed(self) -> int:
+        """The seed that gives this result again."""
         return self.options.seed
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -29,9 +29,9 @@ class Thresholds:
     out_of_reach: float = 20.0
     """An unreliable evidence is set aside if every estimate for its Q trails by so many nats."""
     r_hat: float = 1.05
-    """Intervals are called adequate only up to this R-hat,"""
+    """Intervals are called adequate only if no R-hat of the reference is above this."""
     ess: float = 100.0
-    """and from this bulk effective sample size."""
+    """They are called adequate only if no bulk effective sample size is below this."""
 
     def __post_init__(self) -> None:
         shares = ("sd_ratio", "membership", "class_overlap", "confirmed", "contradicted")

@@ -19,15 +19,19 @@ class Verdict:
     intervals: str
     """The approximation's intervals: adequate, too narrow, shifted, too wide or inconclusive."""
     intervals_reason: str
+    """The figures behind `intervals`, in sentences."""
     corrected_intervals: str
     """The same for the corrected intervals of a fit."""
     corrected_intervals_reason: str
+    """The figures behind `corrected_intervals`, in sentences."""
     n_classes: str
     """The chosen Q: confirmed, tied, contradicted or inconclusive."""
     n_classes_reason: str
+    """The figures behind `n_classes`, in sentences."""
     mode_share: float | None = None
     """The share of the posterior that lies in the fit's mode. None in a file of format 1."""
     mode_reason: str = ""
+    """That share with its error, and the heaviest mode if it is another, in sentences."""
     doubts: str = ""
     """What speaks against the reference draws. Empty if nothing does."""
 

@@ -25,16 +25,24 @@ PREDICTING_DRAWS = 400
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The variational posterior of one model on one network. Classes count from 0."""
+    """The variational posterior of one model on one network, as `osbm.fit` returns it.
+
+    N is the number of vertices, Q that of the ordinary classes and K that of the degree classes.
+    Classes count from 0.
+    """
 
     network: Network
+    """The network as it was read."""
     spec: Specification
+    """The model."""
     tau: Floats
     """N×Q: the variational probability that each vertex is in each class."""
     factors: Factors
+    """The Gaussian q(θ), the Beta q(α) and the Gamma q(β), as `theta`, `alpha` and `beta`."""
     bound_trace: Floats
     """The lower bound after each iteration."""
     converged: bool
+    """Whether VBEM stopped by `tol`, and not by `max_iter`."""
     corrected_evidence: float
     """log p(X | Q) around this optimum and its labellings, on the exact likelihood. No bound."""
     tied: bool
@@ -42,6 +50,7 @@ class Fit:
     init: str
     """The kind of start: "search", "kmeans" or "array"."""
     seed: int
+    """The seed that gives this fit again."""
     versions: Mapping[str, str] = field(default_factory=dict)
     """Of Python and the packages that made the fit."""
     degree_tau: Floats | None = None
@@ -49,6 +58,7 @@ class Fit:
 
     @property
     def n_classes(self) -> int:
+        """Q, without the degree classes."""
         return self.spec.n_classes
 
     @property
@@ -122,6 +132,9 @@ class Fit:
             method: "variational" gives `tau`, which is overconfident. "corrected" averages over Z
                 and θ on the exact likelihood, by a short Markov chain from the fit. That leaves
                 out the posterior's other modes, which `osbm.sample` includes.
+
+        Returns:
+            A new array, with the vertices in the order of `names`.
         """
         if one_of("method", method, METHODS) == "variational":
             return self.tau.copy()
@@ -133,8 +146,15 @@ class Fit:
         """The posterior probability of an edge between each pair of vertices.
 
         Args:
-            pairs: (sender, receiver) pairs of names.
+            pairs: (sender, receiver) pairs of names. Names from a file are text, so vertex 7 is
+                "7". Positions may stand for names if no name is an integer.
             method: "variational" or "corrected", as in `membership_probabilities`.
+
+        Returns:
+            One probability for each pair.
+
+        Raises:
+            InputError: if a name is unknown, or a pair has the same vertex twice.
         """
         return self._predict(self.network.locate(pairs), one_of("method", method, METHODS))
 
@@ -173,19 +193,34 @@ class Fit:
             return corrected_draws(self.network, self.spec, self._full_tau, self.factors, None, rng)
 
     def to_frame(self, probabilities: bool = False) -> pd.DataFrame:
-        """The memberships (or τ) with one row for each vertex, by name."""
+        """The memberships (or τ) with one row for each vertex, by name.
+
+        Args:
+            probabilities: True gives `tau` in place of `memberships`.
+
+        Returns:
+            A table with one column for each class.
+        """
         values = self.tau.copy() if probabilities else self.memberships
         return pd.DataFrame(values, self._index, pd.RangeIndex(self.n_classes, name="class"))
 
     def to_sets(self) -> list[set[Hashable]]:
-        """The names of the members of each class."""
+        """The names of the members of each class, as one set for each class, in their order."""
         names = self.network.names
         return [
             {names[i] for i in np.flatnonzero(column).tolist()} for column in self.memberships.T
         ]
 
     def to_networkx(self, graph: Any = None) -> Any:
-        """The network, or a copy of `graph`, with 0/1 node attributes `class_0`, `class_1`, …"""
+        """The network, or a copy of `graph`, with 0/1 node attributes `class_0`, `class_1`, …
+
+        Args:
+            graph: a NetworkX graph whose nodes are the vertices' names. Its own attributes are
+                kept. By default a graph is made from the network.
+
+        Returns:
+            A new NetworkX graph.
+        """
         import networkx as nx
 
         names = self.network.names
@@ -208,6 +243,9 @@ class Fit:
             method: "variational" or "corrected", as in `membership_probabilities`.
             draws: the number of draws, which form one chain. Variational draws are independent.
             seed: the same seed gives the same draws. Without one, a fresh seed is recorded.
+
+        Returns:
+            An `InferenceData` with ArviZ 0.23, and a `DataTree` with ArviZ 1.x.
         """
         from osbm.mcmc.container import to_container
         from osbm.mcmc.groups import check_draws
@@ -222,7 +260,11 @@ class Fit:
         return to_container(self.network, self.spec, drawn, {}, attrs)
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
+        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         from osbm.io.saved.fits import save_fit
 
         save_fit(self, path)

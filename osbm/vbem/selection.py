@@ -31,13 +31,16 @@ class Selection:
     """
 
     fits: Mapping[Key, Fit]
+    """Every fit, by (Q, structure), or by (Q, structure, K) if it has K degree classes."""
     criterion: str
+    """What chooses among the fits: "il_osbm" or "corrected"."""
 
     def _value(self, fit: Fit) -> float:
         return getattr(fit, CRITERIA[self.criterion])
 
     @property
     def best(self) -> Fit:
+        """The fit with the highest value of the criterion."""
         return self.fits[self._best_key]
 
     @property
@@ -85,7 +88,11 @@ class Selection:
         return iter(sorted({key[0] for key in self.fits}))
 
     def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact."""
+        """Write a netCDF file that `osbm.load` reads. A failure leaves an earlier file intact.
+
+        Args:
+            path: the file to write. One that exists is replaced.
+        """
         from osbm.io.saved.fits import save_selection
 
         save_selection(self, path)

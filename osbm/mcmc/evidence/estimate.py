@@ -25,7 +25,9 @@ class Evidence:
     std_error: float
     """The Monte Carlo standard error. For "annealing" it also counts `unseen_share`."""
     reliable: bool
+    """Whether it passed every check of its method. If not, see `reason`."""
     method: str
+    """The method that was used: "annealing", "chib", "smc" or "exact"."""
     reason: str = ""
     """Why it is not reliable. Empty if it is."""
     unseen_share: float | None = None
@@ -34,6 +36,7 @@ class Evidence:
     """For "annealing": each mode's share with its error, its class sizes, and its distance from
     the variational fit. Empty for the other methods."""
     seed: int | None = None
+    """The seed that gives this estimate again."""
 
     def __str__(self) -> str:
         text = f"log p(X | Q) = {self.value:.2f} ± {self.std_error:.2f} nats ({self.method})"

@@ -134,6 +134,8 @@ def _adapt_step_size(
 class PatternGibbs(MCMCKernel):
     """A kernel of `overlapping_sbm` for `numpyro.infer.MCMC`. It takes that model's arguments.
 
+    Example::
+
         mcmc = MCMC(PatternGibbs(), num_warmup=500, num_samples=1000)
         mcmc.run(key, spec, X, init_params={"Z": start})
 
@@ -157,6 +159,7 @@ class PatternGibbs(MCMCKernel):
         model_args: Sequence[Any],
         model_kwargs: Mapping[str, Any],
     ) -> PatternGibbsState:
+        """The first state of a chain, at `init_params["Z"]` if that is given. `MCMC` calls it."""
         spec, X = _arguments(*model_args, **model_kwargs)
         shape = (len(X), spec.n_columns)
         if init_params is not None and jnp.shape(init_params.get("Z", 0))[-2:] != shape:
@@ -172,6 +175,7 @@ class PatternGibbs(MCMCKernel):
     def sample(
         self, state: PatternGibbsState, model_args: Sequence[Any], model_kwargs: Mapping[str, Any]
     ) -> PatternGibbsState:
+        """The state after one more scan of Z, θ, α and β. `MCMC` calls it."""
         target = jax.tree.map(jnp.asarray, make_target(*_arguments(*model_args, **model_kwargs)))
         one_chain = _is_one_key(state.rng_key)
         return (step if one_chain else jax.vmap(step, (None, 0)))(target, state)
@@ -179,6 +183,7 @@ class PatternGibbs(MCMCKernel):
     def postprocess_fn(
         self, model_args: Sequence[Any], model_kwargs: Mapping[str, Any]
     ) -> Callable[[dict[str, Array]], dict[str, Array]]:
+        """The function that turns a state into the model's sites, W among them."""
         spec = with_fresh_arrays(_arguments(*model_args, **model_kwargs)[0])
 
         def as_sites(z: dict[str, Array]) -> dict[str, Array]:
