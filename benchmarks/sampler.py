@@ -26,7 +26,6 @@ from osbm.model.symmetry import match_classes
 
 SPEC = osbm.Specification(3)
 WARMUP, FAST_DRAWS = 200, 10_000
-COMPILATIONS: list[float] = []
 
 
 def network(seed: int) -> Simulation:
@@ -64,13 +63,7 @@ def generic(data: Simulation, n_draws: int) -> tuple[float, float, float]:
     return size, times[-1] - times[WARMUP], times[WARMUP] - times[0]
 
 
-def count_compilations(event: str, seconds: float, **_: Any) -> None:
-    if event.endswith("backend_compile_duration"):
-        COMPILATIONS.append(seconds)
-
-
 def main(generic_draws: int = 1000) -> None:
-    jax.monitoring.register_event_duration_secs_listener(count_compilations)
     data, rates = network(0), []
     print("kernel  draws  ms a scan    ESS  ESS/s  start-up (s)  seconds to ESS 1000")
     for name, n_draws, (size, seconds, before) in [
@@ -87,11 +80,6 @@ def main(generic_draws: int = 1000) -> None:
             *rates[0] / rates[1]
         )
     )
-
-    osbm.sample(data.network, 3, draws=200, warmup=50, seed=0, progress=False)
-    COMPILATIONS.clear()
-    _, seconds = timed(partial(osbm.sample, network(1).network, 3, seed=0, progress=False))
-    print(f"osbm.sample on a second network: {seconds:.1f} s, {len(COMPILATIONS)} compilations")
 
 
 if __name__ == "__main__":

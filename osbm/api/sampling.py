@@ -1,7 +1,6 @@
 """`sample` and `log_evidence`: their arguments checked at the door, and their starting points."""
 
-from collections.abc import Collection
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -82,8 +81,8 @@ def sample(
         groups = check_groups({*groups, "log_likelihood"}, data, spec, chains, draws)
     seed, reference = resolve_seed(seed), _reference(init, data, spec)
     if model is not None:
-        if log_likelihood:
-            raise InputError("log_likelihood=True is not available with an edited model.")
+        if groups:
+            raise InputError("groups and log_likelihood are not available with an edited model.")
         start = reference
         if start is None:
             start = np.asarray(

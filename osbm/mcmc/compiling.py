@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from osbm.model import Specification
 
-# Up to this release, XLA's earlier code generator can be chosen. It compiles a scan in about half
-# the time, and the scan runs no slower.
+# Up to this release, XLA's earlier code generator can be chosen. It compiles `PatternGibbs` in
+# about half the time, and that runs no slower. NUTS on N×N arrays does run slower with it.
 _HAS_EARLIER_EMITTERS = jax.__version_info__ <= (0, 10, 2)
 
 RUN_OFTEN: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if _HAS_EARLIER_EMITTERS else {}
-"""The compiler's options for the scans of a chain."""
+"""The compiler's options for the scans of `PatternGibbs`, and for other small programs."""
 RUN_SELDOM: dict[str, Any] = {**RUN_OFTEN, "xla_backend_optimization_level": 0}
 """Its options for a program that runs so few times that compiling it is most of its cost."""
 

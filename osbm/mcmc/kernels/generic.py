@@ -17,7 +17,7 @@ from numpyro.infer.mcmc import MCMCKernel
 from osbm.arrays import Ints
 from osbm.checks import InputError
 from osbm.mcmc import model as definition
-from osbm.mcmc.compiling import RUN_OFTEN, RUN_SELDOM, new_key
+from osbm.mcmc.compiling import RUN_SELDOM, new_key
 from osbm.mcmc.draws import Draws
 from osbm.mcmc.sites import BoundModel, Model, Values
 from osbm.model import Specification
@@ -71,7 +71,7 @@ def run_kernel(
     def begin(key: Array, latent: Values) -> Any:
         return make_kernel().init(key, warmup, model.unconstrain(latent), (), {})
 
-    @partial(jax.jit, compiler_options=RUN_OFTEN)
+    @jax.jit
     def scan(state: Any) -> tuple[Any, tuple[Values, Values]]:
         # A kernel learns the model in `init`, and what it learns belongs to one trace.
         kernel = make_kernel()
