@@ -25,7 +25,7 @@ def test_a_scan_uses_the_full_conditionals(n_vertices, n_classes, directed, miss
     target = make_target(spec, network.to_dense())._replace(n_fixed=free[0])
     with jax.enable_x64(True):
         found = np.asarray(jax.jit(log_transitions)(target, 1.0 * Z, W, 1.0 * goal))
-        blocks = np.asarray(blocks_of_classes(n_classes, 0)).argmax(axis=-1)
+        blocks = [np.nonzero(block)[1] for block in np.asarray(blocks_of_classes(n_classes, 0))]
 
     def log_joint(vertex, block, bits):
         Z[vertex, block] = bits
@@ -39,6 +39,22 @@ def test_a_scan_uses_the_full_conditionals(n_vertices, n_classes, directed, miss
             )
             expected[vertex] += log_joint(vertex, block, goal[vertex, block]) - total
     np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+def test_the_mean_transition_in_blocks_is_the_posterior_probability():
+    """Chib's ordinate rests on this. It fails if a class is drawn in two blocks."""
+    network, spec = random_problem(0, 3, 8, True, "diagonal")
+    W, Zs = np.eye(9), np.ones((256, 3, 8))
+    Zs[:, -1] = all_patterns(8)
+    posterior = special.softmax(
+        [log_likelihood(network, Z, W / 3) + spec.log_prior_memberships(Z.sum(0), 3) for Z in Zs]
+    )
+    target = make_target(spec, network.to_dense())._replace(n_fixed=2)
+    with jax.enable_x64(True):
+        to_goal = jax.jit(jax.vmap(log_transitions, (None, 0, None, None)))(
+            target, Zs, W / 3, Zs[77]
+        )
+        assert posterior @ np.exp(to_goal)[:, -1] == pytest.approx(posterior[77])
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.5, 3.0, 2000.0])

@@ -39,13 +39,16 @@ class _Scan(NamedTuple):
 
 
 def blocks_of_classes(n_classes: int, shift: Array | int) -> Array:
-    """blocks × bits × Q: which class each bit of each block stands for. Blocks cover all."""
+    """blocks × bits × Q: which class each bit of each block stands for.
+
+    Each class is in exactly one block, as Chib's ordinate needs. Spare bits stand for none.
+    """
     bits = n_classes if n_classes <= MAX_WHOLE_PATTERN else BLOCK_BITS
     n_blocks = -(-n_classes // bits)
     if n_blocks == 1:
         return jnp.eye(n_classes)[None]
-    classes = (jnp.arange(n_blocks * bits).reshape(bits, n_blocks).T + shift) % n_classes
-    return jax.nn.one_hot(classes, n_classes)
+    places = jnp.arange(n_blocks * bits).reshape(bits, n_blocks).T
+    return jax.nn.one_hot((places + shift) % n_classes, n_classes) * (places < n_classes)[..., None]
 
 
 def draw_memberships(
@@ -125,6 +128,9 @@ def _scan(
         prior = jnp.log(odds) if prior_log_odds is None else prior_log_odds[vertex]
         log_weights = (candidates * (pull + prior)).sum(axis=1)
         log_weights -= target.weight * cost(candidates, vertex, scan.Z, totals)
+        if n_blocks > 1:
+            sets_a_spare_bit = settings @ (1 - blocks[block].sum(axis=1)) > 0
+            log_weights = jnp.where(sets_a_spare_bit, -jnp.inf, log_weights)
 
         chosen = pick(log_weights, candidates, vertex, block)
         new = candidates[chosen]
