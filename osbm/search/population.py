@@ -86,7 +86,7 @@ class Population:
         if log_mass > needed - _noise(child) and self._promising(child):
             n_scans = 2 * (n_scans // 2) + 1 + 2 * (cost < STIFF)
             log_mass, entropy = average(target, codes, theta, n_scans, self.rng)
-            self.work += cost * 1.5 * n_scans
+            self.work += cost * n_scans
             self._admit(Member(self.spec, within_capacity(target, codes), theta, log_mass, entropy))
         return child
 

@@ -7,9 +7,8 @@ from osbm.compiled import compiled
 from osbm.moves.complement import move_complements
 from osbm.moves.counts import count
 from osbm.moves.gibbs import Tilt, scan
-from osbm.moves.hamiltonian import move_weights
 from osbm.moves.newton import newton
-from osbm.moves.target import Target
+from osbm.moves.target import Target, squared_offset
 
 MAX_SCANS = 40
 ONE_STEP, FEW_STEPS, MANY_STEPS = np.array([1, 5, 20])
@@ -52,17 +51,18 @@ def settle(
 def average(
     target: Target, codes: Ints, theta: Floats, n_scans: int, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The log mass and the entropy, averaged over a short run of the sampler.
+    """The log mass and the entropy, averaged over further scans and Newton steps.
 
-    One state's height says little about a broad mode. `codes` end as the majority of the run.
+    One state's height says little about a broad mode. The scans are at the mode of θ, since at a
+    random θ their entropy misses the part of Z's spread that θ explains. `codes` end as the
+    majority of the scans.
     """
-    n_classes, drawn = len(target.complementable), theta.copy()
+    n_classes = len(target.complementable)
     votes, log_mass, entropy = np.zeros((len(codes), n_classes), dtype=np.int8), 0.0, 0.0
     counts = count(target, codes)
-    beta, _ = newton(target, counts, theta, 1.0, 1.0, FEW_STEPS)
+    beta, _ = newton(target, counts, theta, _likely_beta(target, theta), 1.0, FEW_STEPS)
     for _ in range(n_scans):
-        move_weights(target, counts, drawn, rng)
-        entropy += scan(target, codes, drawn, Tilt(1.0, codes, 0.0, False), rng) / n_scans
+        entropy += scan(target, codes, theta, Tilt(1.0, codes, 0.0, False), rng) / n_scans
         counts = count(target, codes)
         beta, log_joint = newton(target, counts, theta, beta, 1.0, ONE_STEP)
         log_mass += log_joint / n_scans
@@ -85,3 +85,9 @@ def ascend(target: Target, codes: Ints, theta: Floats, rng: np.random.Generator)
         beta, height = newton(target, count(target, codes), theta, beta, 1.0, 2)
         if height < before + 0.1 + 1e-5 * abs(height):
             break
+
+
+@compiled
+def _likely_beta(target: Target, theta: Floats) -> float:
+    """The mean of β given θ."""
+    return (target.a + len(theta) / 2) / (target.b + squared_offset(target, theta) / 2)
