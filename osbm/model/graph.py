@@ -1,6 +1,7 @@
 """A network as the index arrays that compiled loops read."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -34,9 +35,15 @@ def links_of(matrix: sparse.csr_array, directed: bool) -> Links:
     return Links(np.stack(start), np.concatenate([side.indices for side in sides], dtype=np.int32))
 
 
+_GRAPHS: WeakKeyDictionary[Network, Graph] = WeakKeyDictionary()
+
+
 def graph_of(network: Network) -> Graph:
-    edges, missing = (links_of(m, network.directed) for m in (network.adjacency, network.missing))
-    return Graph(edges, missing, 2 if network.directed else 1)
+    """It is a copy of the edges, so it is made once and kept for as long as the network lives."""
+    if network not in _GRAPHS:
+        links = (links_of(m, network.directed) for m in (network.adjacency, network.missing))
+        _GRAPHS[network] = Graph(next(links), next(links), 2 if network.directed else 1)
+    return _GRAPHS[network]
 
 
 @compiled

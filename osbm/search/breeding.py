@@ -31,7 +31,7 @@ class Populations(dict[int, Population]):
         self.network, self.graph, self.rng = network, graph_of(network), rng
         self.wanted = {spec.n_classes: spec for spec in specs}
         self._template = specs[0]
-        # A residual holds a copy of the edges, so few are kept on a large network.
+        # A residual holds arrays as long as the edges, so few are kept on a large network.
         room = 1 + 1_000_000 // (network.n_edges + 30_000)
         self._residual = lru_cache(room)(lambda parent, rank: Residual(network, parent, rank, rng))
 

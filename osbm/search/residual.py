@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse, special
 
 from osbm.arrays import Bools, Floats
+from osbm.model.graph import graph_of
 from osbm.model.patterns import decode_with_constant, group_by_pattern
 from osbm.network import Network
 from osbm.search.member import Member
+from osbm.search.neighbour_sums import neighbour_sums
 from osbm.search.two_means import upper_clusters
 
 POWER_STEPS = 6
@@ -22,37 +24,42 @@ class Residual:
     ) -> None:
         self._network, self._member, self._rank, self._rng = network, member, rank, rng
         patterns, group, _ = group_by_pattern(member.codes)
-        self._group, rows = group, decode_with_constant(patterns, member.spec.n_columns)
-        p = special.expit(rows @ member.spec.to_matrix(member.theta) @ rows.T)
+        self._group, rows = (
+            group.astype(np.uint16),
+            decode_with_constant(patterns, member.spec.n_columns),
+        )
+        self._p = p = special.expit(rows @ member.spec.to_matrix(member.theta) @ rows.T)
         # Without the density as a floor, a few very unlikely edges would take every direction.
         density = (network.n_edges + 1) / (network.n_pairs + 2)
         weight = (p * (1 - p) + density * (1 - density) / 2) ** -0.5
-        X, n = network.adjacency, len(group)
-        block = np.repeat(group, np.diff(X.indptr)), group[X.indices]
-        self._p = p[block]
-        edges = sparse.csr_array((weight[block], X.indices, X.indptr), X.shape)
-        self._sides = (edges, p * weight), (edges.T, (p * weight).T)
+        self._graph, n = graph_of(network), len(group)
+        self._sides = [(weight, p * weight), (weight.T.copy(), (p * weight).T)][: self._graph.sides]
         self._members = sparse.csc_array((np.ones(n), group, np.arange(n + 1)))
         self._splits = 0
 
-    def _times(self, v: Floats, transposed: bool) -> Floats:
-        edges, expected = self._sides[transposed]
-        loops = expected.diagonal()[self._group, None] * v
-        return edges @ v - (expected @ (self._members @ v))[self._group] + loops
+    def _over_edges(self, side: int, weight: Floats, v: Floats) -> Floats:
+        return neighbour_sums(self._graph.edges, side, self._group, weight, np.ascontiguousarray(v))
+
+    def _times(self, v: Floats, side: int) -> Floats:
+        """Rv on side 0, and Rᵀv on the last side. If the network is undirected, these are one."""
+        weight, expected = self._sides[side]
+        image = self._over_edges(side, weight, v)
+        image -= (expected @ (self._members @ v)).take(self._group, axis=0)
+        image += expected.diagonal()[self._group, None] * v
+        return image
 
     @cached_property
     def directions(self) -> Floats:
         """N×rank, orthonormal: the leading eigenvectors of RRᵀ + RᵀR, of either sign in R."""
         # Hubs would otherwise draw the directions to themselves.
-        squares, n = self._sides[0][0].power(2), len(self._group)
-        load = squares.sum(axis=0) + squares.sum(axis=1)
-        scale = (1 / (load + load.mean() + 1e-9))[:, None]
+        n, sides = len(self._group), range(self._graph.sides)
+        ones = np.ones((n, 1))
+        load = np.add.reduce([self._over_edges(k, self._sides[k][0] ** 2, ones) for k in sides])
+        scale = 1 / (load + load.mean() + 1e-9)
         basis, root = self._rng.normal(size=(n, min(self._rank, n))), np.sqrt(scale)
         for _ in range(POWER_STEPS):
             v = root * basis
-            image = self._times(scale * self._times(v, True), False)
-            if self._network.directed:
-                image += self._times(scale * self._times(v, False), True)
+            image = sum(self._times(scale * self._times(v, sides[-1 - k]), k) for k in sides)
             basis = np.linalg.qr(root * image)[0]
         return basis
 
@@ -73,7 +80,7 @@ class Residual:
         v, root = self._rng.normal(size=Z.shape) * Z, np.sqrt(Z.sum(axis=0) + 1)
         for _ in range(2 * POWER_STEPS):
             v /= np.linalg.norm(v, axis=0) + 1e-300
-            image = (self._times(v, False) + self._times(v, True)) * Z
+            image = sum(self._times(v, side) for side in range(self._graph.sides)) * Z
             strength, v = (image * v).sum(axis=0) / root, image + np.linalg.norm(image, axis=0) * v
         return v, strength
 
@@ -87,7 +94,8 @@ class Residual:
     @cached_property
     def _surprise(self) -> tuple[sparse.csr_array, Floats]:
         """How unlikely each edge is, regardless of direction, and the vertices' running share."""
-        X, values = self._network.adjacency, np.maximum(-np.log(self._p + 1e-12) - 1, 0.01)
+        X, by_block = self._network.adjacency, np.maximum(-np.log(self._p + 1e-12) - 1, 0.01)
+        values = by_block[np.repeat(self._group, np.diff(X.indptr)), self._group[X.indices]]
         matrix = sparse.csr_array((values, X.indices, X.indptr), X.shape)
         matrix = sparse.csr_array(matrix + matrix.T) if self._network.directed else matrix
         per_edge = matrix.power(3).sum(axis=1) ** 2 / (matrix.sum(axis=1) + 1) + 1e-9
