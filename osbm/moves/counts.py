@@ -10,7 +10,7 @@ from osbm.model.graph import count_between
 from osbm.moves.lanes import LANES, inlined, load_first, repeat, store_first, subroutine, sum_of
 from osbm.moves.matrices import multiply, transpose
 from osbm.moves.softplus import softplus_terms
-from osbm.moves.target import Target, set_matrix
+from osbm.moves.target import MOST_SLOTS, Target, set_matrix
 
 
 class Counts(NamedTuple):
@@ -52,13 +52,13 @@ def group_codes(codes: Ints, most: int) -> tuple[Ints, Ints, Ints, int]:
         size *= 2
     table = np.zeros(size, dtype=np.int32)  # An open-addressed hash table of places, plus one.
     patterns, sizes = np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64)
-    group, used = np.empty(len(codes), dtype=np.int32), 0
+    group, used = np.empty(len(codes), dtype=np.uint16), 0
     for i in range(len(codes)):
         at = (codes[i] * 0x1E3779B97F4A7C15 >> 38) & (size - 1)
         while table[at] and patterns[table[at] - 1] != codes[i]:
             at = (at + 1) & (size - 1)
         if not table[at]:
-            if used == most:
+            if used == most or used == MOST_SLOTS:
                 raise ValueError("There are more patterns than the target has room for.")
             patterns[used] = codes[i]
             used += 1

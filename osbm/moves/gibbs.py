@@ -14,7 +14,17 @@ import numpy as np
 from osbm.arrays import Floats, Ints
 from osbm.compiled import compiled
 from osbm.moves.counts import group_codes
-from osbm.moves.lanes import LANES, inlined, largest_of, load, repeat, store, subroutine, sum_of
+from osbm.moves.lanes import (
+    LANES,
+    inlined,
+    largest_of,
+    load,
+    prefetch,
+    repeat,
+    store,
+    subroutine,
+    sum_of,
+)
 from osbm.moves.slots import (
     LANE_BITS,
     Slots,
@@ -30,6 +40,8 @@ from osbm.moves.target import Target, class_sizes, to_matrix
 
 _ABSENT = -100.0
 """The log odds of a bit that only fills up the lanes of a small block."""
+_AHEAD, _LINE = 4, 16
+"""How many vertices ahead edges are fetched, and how many edges a cache line holds."""
 
 
 class Tilt(NamedTuple):
@@ -75,7 +87,9 @@ def _scan_block(
 ) -> float:
     """Draw the memberships of each vertex in the classes of one block."""
     rest, entropy, block = -1, 0.0, slots.block
-    for i in order:
+    for place, i in enumerate(order):
+        if slots.outside and place + 2 * _AHEAD < len(order):
+            _look_ahead(target, codes, slots, order[place + _AHEAD], order[place + 2 * _AHEAD])
         code = codes[i]
         if code & slots.outside != rest:
             rest = code & slots.outside
@@ -94,6 +108,18 @@ def _scan_block(
             for q in block:
                 members[q] += (new >> q & 1) - (code >> q & 1)
     return entropy
+
+
+@inlined
+def _look_ahead(target: Target, codes: Ints, slots: Slots, soon: int, later: int) -> None:
+    """Out of their own order, the vertices of a large network would each wait for memory."""
+    start, other = target.graph.edges
+    prefetch(codes, later)
+    prefetch(slots.of_vertex, later)
+    for side in range(target.graph.sides):
+        prefetch(start, (side, later))
+        for link in range(start[side, soon], start[side, soon + 1] + _LINE, _LINE):
+            prefetch(other, link)
 
 
 @inlined

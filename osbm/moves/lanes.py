@@ -117,17 +117,34 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """Of the element that the second value, an integer or a tuple of them, picks in the first."""
-    if kinds[0].dtype != types.float64 or kinds[0].layout != "C":
-        raise TypeError("Lanes need a contiguous array of float64.")
+def _element(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Where the element is that the second value, an integer or a tuple of them, picks."""
     index = [(values[1], kinds[1])]
     if hasattr(kinds[1], "types"):
         index = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
     places = [context.cast(builder, value, kind, types.intp) for value, kind in index]
     array = context.make_array(kinds[0])(context, builder, values[0])
-    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, places)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, places)
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    if kinds[0].dtype != types.float64 or kinds[0].layout != "C":
+        raise TypeError("Lanes need a contiguous array of float64.")
+    return builder.bitcast(_element(context, builder, kinds, values), _VECTOR.as_pointer())
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have the processor fetch an element that will be read soon. It need not exist."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        at = builder.bitcast(_element(context, builder, signature.args, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [at.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, into_every_cache, data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [at, to_read, into_every_cache, data])
+
+    return types.none(array, index), lower
 
 
 @intrinsic

@@ -12,6 +12,8 @@ from osbm.moves.lanes import inlined
 
 WHOLE_PATTERN = 7
 """Up to so many classes, a vertex chooses among all 2^Q patterns at once."""
+MOST_SLOTS = 1 << 16
+"""A vertex's pattern is numbered in 16 bits, so that more of those numbers fit the cache."""
 
 
 class Target(NamedTuple):
@@ -41,7 +43,7 @@ def make_target(graph: Graph, spec: Specification, max_patterns: int | None = No
         spec.log_prior_memberships(np.arange(n + 1)[:, None], n),
         spec.complementable,
         q if q <= WHOLE_PATTERN else 4 if q == WHOLE_PATTERN + 1 else 3,
-        min(1 << q, n, max_patterns or n),
+        min(1 << q, n, max_patterns or n, MOST_SLOTS),
     )
 
 

@@ -5,15 +5,17 @@ import numpy as np
 from osbm.arrays import Floats, Ints
 from osbm.compiled import vectorised
 from osbm.model.graph import Links
-from osbm.moves.lanes import LANES, load_first, repeat, store_first
+from osbm.moves.lanes import LANES, load_first, prefetch, repeat, store_first
+
+_AHEAD = 24
+"""How many links ahead the rows are fetched."""
 
 
 @vectorised
 def neighbour_sums(links: Links, side: int, group: Ints, weight: Floats, v: Floats) -> Floats:
     """Row i is Σ weight[group of i, group of j] vⱼ over the links (i, j) of this side.
 
-    No weight is stored for an edge. The inner loop is so short that the processor fetches many
-    rows of `v` at once, which is what counts when they do not fit its cache.
+    No weight is stored for an edge.
     """
     start, other = links
     sums = np.empty(v.shape)
@@ -22,6 +24,11 @@ def neighbour_sums(links: Links, side: int, group: Ints, weight: Floats, v: Floa
         for column in range(0, v.shape[1], LANES):
             total, width = repeat(0.0), v.shape[1] - column
             for link in range(np.uint64(start[side, i]), np.uint64(start[side, i + 1])):
+                if link + np.uint64(_AHEAD) < np.uint64(len(other)):
+                    ahead = np.uint32(other[link + np.uint64(_AHEAD)])
+                    prefetch(group, ahead)
+                    prefetch(v, (ahead, column))
+                    prefetch(v, (ahead, column + min(width, LANES) - 1))
                 j = np.uint32(other[link])
                 total += weight[g, group[j]] * load_first(v, (j, column), width)
             store_first(sums, (i, column), width, total)
