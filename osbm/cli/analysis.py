@@ -21,11 +21,14 @@ FIT_TABLES = ("selection", "memberships", "intervals")
 def fit(
     file: o.File = None,
     example: o.Example = None,
-    classes: o.Classes = "1:8",
+    classes: o.Classes = None,
     directed: o.Directed = None,
     layout: o.Layout = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    relation: o.Relation = None,
     structure: o.Structure = None,
+    degree_classes: o.DegreeClasses = "0",
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
     n_init: o.NInit = None,
@@ -53,8 +56,8 @@ def fit(
     from osbm.vbem.fit import METHODS
 
     probability("--level", level)
-    model = _model(classes, structure, criterion, init, n_init, prior)
-    network = _read(file, example, directed, layout, columns)
+    model = _model(classes, structure, degree_classes, criterion, init, n_init, prior)
+    network = _read(file, example, directed, layout, columns, encoding, relation)
     folder = _folder(out, FIT_TABLES, ["selection.nc"], force, file)
     with cluster(scheduler):
         selection = osbm.select(
@@ -64,7 +67,11 @@ def fit(
     tables = {"selection": selection.table}
     if json or folder:
         tau = best.to_frame(probabilities=True).add_prefix("tau_")
-        tables["memberships"] = pd.concat([best.to_frame().add_prefix("class_"), tau], axis=1)
+        corrected = pd.DataFrame(best.membership_probabilities("corrected"), tau.index)
+        parts = [best.to_frame().add_prefix("class_"), tau, corrected.add_prefix("corrected_")]
+        tables["memberships"] = pd.concat(
+            parts + [best.activity] * (best.degree_tau is not None), axis=1
+        )
         tables["intervals"] = pd.concat([best.intervals(level, method) for method in METHODS])
     record = _record(selection) | tables
     with printing(as_json(record) if json else f"{selection}\n\n{members_text(best)}"):
@@ -77,14 +84,17 @@ def fit(
 def validate(
     file: o.File = None,
     example: o.Example = None,
-    classes: o.Classes = "1:8",
+    classes: o.Classes = None,
     mcmc_classes: Annotated[
         str | None, Option(help="The Q to sample. By default the chosen one and its neighbours.")
     ] = None,
     directed: o.Directed = None,
     layout: o.Layout = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    relation: o.Relation = None,
     structure: o.Structure = None,
+    degree_classes: o.DegreeClasses = "0",
     criterion: o.Criterion = "il_osbm",
     init: o.Init = "search",
     n_init: o.NInit = None,
@@ -92,11 +102,11 @@ def validate(
     level: o.Level = 0.95,
     chains: Annotated[int, Option(help="For each Q.")] = 4,
     draws: Annotated[int, Option(help="Kept by each chain.")] = 1000,
-    warmup: Annotated[int, Option(help="Discarded by each chain.")] = 500,
+    warmup: Annotated[
+        int, Option(help="Sets the length of the searches and of the annealing.")
+    ] = 500,
     holdout: Annotated[float, Option(help="The share of pairs hidden to test prediction.")] = 0.1,
-    threshold: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Set a threshold of the verdicts.")
-    ] = None,
+    threshold: o.ThresholdValues = None,
     seed: o.Seed = None,
     out: o.Out = None,
     force: o.Force = False,
@@ -109,7 +119,7 @@ def validate(
     from osbm.parallel import cluster
     from osbm.validation.result import TABLES
 
-    model = _model(classes, structure, criterion, init, n_init, prior)
+    model = _model(classes, structure, degree_classes, criterion, init, n_init, prior)
     checks = {
         "mcmc_classes": mcmc_classes and o.whole_numbers("--mcmc-classes", mcmc_classes),
         "thresholds": o.build(osbm.Thresholds, "--threshold", threshold),
@@ -120,7 +130,7 @@ def validate(
         "warmup": warmup,
         "holdout": holdout,
     }
-    network = _read(file, example, directed, layout, columns)
+    network = _read(file, example, directed, layout, columns, encoding, relation)
     folder = _folder(out, ("selection", *TABLES), ["validation.nc", "report.html"], force, file)
     with cluster(scheduler):
         result = osbm.validate(
@@ -135,7 +145,10 @@ def validate(
         )
     settings = {"options": result.options._asdict(), "thresholds": asdict(result.thresholds)}
     record = (
-        {"verdict": asdict(result.verdict)} | _record(result.selection) | settings | result.tables()
+        {"verdict": asdict(result.verdict), "notes": result.notes}
+        | _record(result.selection)
+        | settings
+        | result.tables()
     )
     with printing(as_json(record) if json else result):
         if folder:
@@ -146,10 +159,17 @@ def validate(
 
 
 def _model(
-    classes: str, structure: Any, criterion: str, init: str, n_init: int | None, prior: Any
+    classes: str | None,
+    structure: list[str] | None,
+    degree_classes: str,
+    criterion: str,
+    init: str,
+    n_init: int | None,
+    prior: list[str] | None,
 ) -> dict[str, Any]:
     return {
-        "n_classes": o.whole_numbers("--classes", classes),
+        "n_classes": None if classes is None else o.whole_numbers("--classes", classes),
+        "degree_classes": o.whole_numbers("--degree-classes", degree_classes),
         "structure": o.listed(structure) or "full",
         "criterion": criterion,
         "init": init,
@@ -159,14 +179,27 @@ def _model(
 
 
 def _read(
-    file: str | None, example: str | None, directed: bool | None, layout: str | None, columns: Any
+    file: str | None,
+    example: str | None,
+    directed: bool | None,
+    layout: str | None,
+    columns: str | None,
+    encoding: str | None,
+    relation: str | None,
 ) -> Any:
     if (file is None) == (example is None):
         raise InputError("Give either a FILE or --example lesmis.")
     source = (
         file or getattr(osbm.datasets, one_of("--example", example, ("lesmis", "french_blogs")))()
     )
-    network = osbm.read_network(source, directed=directed, layout=layout, columns=columns)
+    network = osbm.read_network(
+        source,
+        directed=directed,
+        layout=layout,
+        columns=columns,
+        encoding=encoding,
+        relation=relation,
+    )
     tell(f"Read {file or example}: {network.summary}.")
     return network
 
@@ -197,6 +230,7 @@ def _record(selection: Any) -> dict[str, Any]:
         "network": {name: getattr(best.network, name) for name in counts},
         "criterion": selection.criterion,
         "structure": best.spec.structure_name,
+        "degree_classes": best.spec.degree_classes,
         "prior": asdict(best.spec.prior),
         **{name: getattr(best, name) for name in figures},
         "versions": best.versions,

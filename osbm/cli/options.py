@@ -16,7 +16,17 @@ Example = Annotated[
     str | None, Option(help="lesmis or french_blogs (a download), instead of FILE.")
 ]
 Classes = Annotated[
-    str, Option(help="Q: one value (4), an inclusive range (2:8) or a list (2,4,6).")
+    str | None,
+    Option(
+        help="Q: one value (4), an inclusive range (2:8) or a list (2,4,6). By default 1:8, and "
+        "further while the best is the largest."
+    ),
+]
+DegreeClasses = Annotated[
+    str, Option(help="Classes that only model degree: a number (1), or a range to compare (0:2).")
+]
+ThresholdValues = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Set a threshold of the verdicts.")
 ]
 Directed = Annotated[
     bool | None,
@@ -27,6 +37,12 @@ Layout = Annotated[
 ]
 Columns = Annotated[
     str | None, Option(help="FROM,TO or FROM,TO,WEIGHT: by heading, or counted from 1.")
+]
+Encoding = Annotated[
+    str | None, Option(help="Of a text file, such as cp1250 or shift_jis. By default a guess.")
+]
+Relation = Annotated[
+    str | None, Option(help="Which relation or network of the file: by name, or counted from 1.")
 ]
 Structure = Annotated[
     list[str] | None,

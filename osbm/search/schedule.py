@@ -7,7 +7,7 @@ import numpy as np
 from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
 from osbm.search.breeding import Populations
-from osbm.search.population import Population
+from osbm.search.population import WITHIN_REACH, Population
 
 OVERSHOOT = 3
 """How many classes the pass up may add beyond the first Q above the range."""
@@ -17,6 +17,8 @@ USEFUL = 1.0
 """The gain in log mass from which a further class counts as in use."""
 FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 8e6, 300.0
 """The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
+MOST_CHILDREN = 500
+"""Times Q²: few classes can be arranged in few ways, however cheap a child is."""
 
 
 def search(
@@ -87,29 +89,43 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
     """The values of Q that deserve more children, each with the share of them that it has had.
 
     Where the first members are already the best, the landscape is simple and the search stops
-    early. A late gain at any Q that is in contention shows a rugged landscape, and earns patience
-    for all of them, up to a budget of work.
+    early. A late gain, or rivals of the best, at any Q that is in contention show a rugged
+    landscape. They earn patience for all of them, up to a budget of work.
     """
-    masses = {q: population.best.log_mass for q, population in populations.items()}
-    wanted, done = populations.wanted, {}
-    top = max(masses[q] for q in wanted)
-    contenders = [
-        q
-        for q in populations
-        if masses[q] > top - DECISIVE / 2 and masses[q] > masses.get(q - 1, -np.inf) + USEFUL
-    ]
-    late = max((populations[q].last_gain for q in contenders if q - 1 <= max(wanted)), default=0)
+    contenders, n_models, done = _contenders(populations), len(populations.wanted), {}
+    watched = [populations[q] for q in contenders if q - 1 <= max(populations.wanted)]
+    late = max((population.last_gain for population in watched), default=0)
+    rivals = max(map(_rivals, watched), default=0)
     for q, population in populations.items():
-        if q in wanted:
-            share = 1.0 if q in contenders or len(wanted) == 1 else 0.1
-            share = max(share, 0.5 * (q - 1 in contenders or masses[q] == top))
-        elif not (share := 0.1 * (q - 1 in wanted or q + 1 in wanted)):
-            continue
-        cost, gain = population.step_cost, max(late, population.last_gain * (len(wanted) == 1))
-        least = FIRST_WORK / len(wanted) / (10 * cost + OVERHEAD)
-        children = min(
-            4 + least + gain * min(2 + gain / 10, 20), 500 * population.spec.n_columns**2
-        )
-        work = MOST_WORK * (1 + cost / 100) ** 0.3 / len(wanted) ** 0.5
-        done[q] = max(population.children / children, population.work / work) / (effort * share)
+        if share := effort * _share_of_effort(populations, q, contenders):
+            cost, gain = population.step_cost, max(late, population.last_gain * (n_models == 1))
+            first = (1 + rivals**2) * FIRST_WORK / n_models / (10 * cost + OVERHEAD)
+            patience = 4 + first + gain * min(2 + gain / 10, 20)
+            children = min(patience, MOST_CHILDREN * population.spec.n_columns**2)
+            work = MOST_WORK * (1 + cost / 100) ** 0.3 / n_models**0.5
+            done[q] = max(population.children / children, population.work / work) / share
     return {q: share for q, share in done.items() if share < 1}
+
+
+def _contenders(populations: Populations) -> list[int]:
+    """The Q that come near the best one asked for, and have a use for their last class."""
+    top = max(populations[q].best.log_mass for q in populations.wanted)
+    near = [q for q, one in populations.items() if one.best.log_mass > top - DECISIVE / 2]
+    return [q for q in near if q == 1 or _gain(populations, q) > USEFUL]
+
+
+def _share_of_effort(populations: Populations, q: int, contenders: list[int]) -> float:
+    """Most goes to the contenders and the Q above them, where a class may still be missing."""
+    wanted = populations.wanted
+    if q not in wanted:
+        return 0.1 * (q - 1 in wanted or q + 1 in wanted)
+    if q in contenders or len(wanted) == 1:
+        return 1.0
+    leader = max(wanted, key=lambda k: populations[k].best.log_mass)
+    return 0.5 if q - 1 in contenders or q == leader else 0.1
+
+
+def _rivals(population: Population) -> int:
+    """How many members that are far from the best come near it in mass."""
+    floor = population.best.log_mass - WITHIN_REACH
+    return sum(member.log_mass > floor for member in population.members) - 1

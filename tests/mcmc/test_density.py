@@ -11,8 +11,8 @@ from support import random_problem
 
 from osbm.mcmc import model
 from osbm.mcmc.density import check_density
-from osbm.mcmc.draws import Draws
 from osbm.model import Prior
+from osbm.model.draws import Draws
 from osbm.network import Network
 
 NETWORK, SPEC = random_problem(0, 9, 2, False, "full", missing=0.2, shifted=True)

@@ -3,13 +3,13 @@
 import networkx as nx
 import numpy as np
 import pytest
+from osbm.validation.checking import check_selection
+from osbm.validation.engines import variational_draws
 from sklearn.metrics import log_loss, roc_auc_score
 from support import CASES, planted, reference
 
 import osbm
 from osbm.validation import heldout, predictive
-from osbm.validation.checking import check_selection
-from osbm.validation.engines import variational_draws
 from osbm.validation.result import Options
 
 

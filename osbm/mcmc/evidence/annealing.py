@@ -14,6 +14,7 @@ from scipy import special
 
 from osbm.arrays import Floats, Ints
 from osbm.moves.annealing import release, temper
+from osbm.moves.chain import STRETCH
 from osbm.moves.counts import Counts, count, information, log_likelihood
 from osbm.moves.hamiltonian import Quadratic, quadratic_at
 from osbm.moves.newton import newton
@@ -22,8 +23,6 @@ from osbm.search import Member
 
 FIRST_PULL = 60.0
 """The λ at which no membership leaves the centre."""
-STRETCH = 2e5
-"""The most work in one compiled call, as `step_cost` counts it, so that Ctrl-C is heard."""
 
 
 class Particles(NamedTuple):
@@ -99,7 +98,9 @@ def _draw_under(
     beta = np.maximum(rng.gamma(shape, typical_beta / shape, size), 1e-100)
     precision, pull = curvatures + beta[:, None], gradient @ axes
     offset = pull / precision + rng.standard_normal(precision.shape) / np.sqrt(precision)
-    integral = at_prior_mean + np.sum(np.log(beta[:, None] / precision) + pull**2 / precision, 1) / 2
+    integral = (
+        at_prior_mean + np.sum(np.log(beta[:, None] / precision) + pull**2 / precision, 1) / 2
+    )
     ratio = _log_gamma(beta, target.a, target.b) - _log_gamma(beta, shape, shape / typical_beta)
     return target.prior_mean + offset @ axes.T, integral + ratio
 

@@ -3,6 +3,8 @@
 The ordinate is a product over blocks of vertices, each estimated from a run that holds the
 earlier blocks fixed. Z* counts in any order and orientation of its classes until the last
 factor, which is the probability of one orientation. Each chain keeps its own product.
+
+The identity, and the reduced runs, are from Chib (1995).
 """
 
 from collections.abc import Sequence
@@ -13,7 +15,6 @@ from scipy.special import logsumexp
 from osbm.arrays import Bools, Floats, Ints
 from osbm.mcmc.arviz_compat import mcse, pareto_k
 from osbm.mcmc.chains import posterior_target
-from osbm.mcmc.draws import Draws
 from osbm.mcmc.evidence.anchors import choose_anchors, oriented_alike
 from osbm.mcmc.evidence.bridge import bridge
 from osbm.mcmc.evidence.enumeration import count_orders
@@ -21,6 +22,7 @@ from osbm.mcmc.evidence.estimate import Estimate, heavy_tail, log_mean
 from osbm.mcmc.evidence.ordinate import Factor, Ordinate
 from osbm.mcmc.evidence.regression import terms_of
 from osbm.model import Specification
+from osbm.model.draws import Draws
 from osbm.model.symmetry import match_consensus
 from osbm.network import Network
 
