@@ -18,4 +18,4 @@ def validation():
     for name, i in zip(AWKWARD, (-network.adjacency.sum(axis=1)).argsort(), strict=False):
         names[i] = name
     named = osbm.Network.from_pairs(names, network.edge_pairs(), directed=True)
-    return osbm.validate(named, range(1, 6), seed=0, progress=False)
+    return osbm.validate(named, range(1, 6), draws=600, warmup=150, seed=0, progress=False)

@@ -42,13 +42,16 @@ def test_a_selection_over_structures(tmp_path):
 def test_a_validation(validation, tmp_path):
     validation.save(tmp_path / "validation.nc")
     loaded = osbm.load(tmp_path / "validation.nc")
-    for name in ("verdict", "options", "thresholds", "versions"):
+    for name in ("verdict", "options", "thresholds", "versions", "notes"):
         assert getattr(loaded, name) == getattr(validation, name)
     for name, table in validation.tables().items():
         pd.testing.assert_frame_equal(loaded.tables()[name], table)
     assert type(loaded.posterior) is type(validation.posterior)
-    for name, draws in to_datasets(validation.posterior).items():
-        xr.testing.assert_identical(to_datasets(loaded.posterior)[name], draws)
+    assert list(loaded.posteriors) == [2, 3, 4]
+    for q, posterior in validation.posteriors.items():
+        for name, draws in to_datasets(posterior).items():
+            xr.testing.assert_identical(to_datasets(loaded.posteriors[q])[name], draws)
+    assert repr(loaded) == repr(validation)
     assert_same_fit(loaded.selection.best, validation.selection.best)
 
 
@@ -67,6 +70,21 @@ def test_files_of_format_version_1_open(tmp_path):
     assert validation.posterior.posterior["Z"].shape == (2, 100, 24, 2)
     validation.to_html(tmp_path / "report.html")
     assert validation.verdict.n_classes in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert validation.verdict.n_classes.upper() in repr(validation)
+    assert all("Q = 2" in text for text in (repr(fit), repr(selection), validation._repr_html_()))
+    assert validation.verdict.mode_share is None
+
+
+@pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+def test_a_validation_of_format_version_1_can_be_saved_again_and_be_a_reference(tmp_path):
+    old = osbm.load(ROOT / "tests/data/format_1/validation.nc")
+    old.save(tmp_path / "again.nc")
+    again = osbm.load(tmp_path / "again.nc")
+    assert (again.verdict, repr(again)) == (old.verdict, repr(old))
+    table = osbm.compare(old.selection, old, old.level).intervals
+    columns = ["mcmc_mean", "variational_mass"]
+    pd.testing.assert_frame_equal(table[columns], old.intervals[columns])
+    assert "log_likelihood" in to_datasets(old.to_arviz(groups=["log_likelihood"]))
 
 
 def test_draws_with_a_seed_beyond_64_bits_go_to_netcdf(tmp_path):

@@ -18,6 +18,7 @@ from osbm.io.saved.store import save_groups
 from osbm.io.saved.validations import encode_compared
 from osbm.mcmc.arviz_compat import Container, is_container, to_datasets
 from osbm.mcmc.container import read_container
+from osbm.mcmc.limits import MIN_DRAWS
 from osbm.model import Specification
 from osbm.model.draws import Draws
 from osbm.model.specification import finite_array
@@ -113,13 +114,14 @@ def compare(
         if not is_container(reference):
             reference = _sample(reference, approximation, given, seed, n_jobs, progress)
         container, target = reference, _read_container(reference)
+    assert target.draws is not None
+    _check_length("reference", target.draws.W)
     spec = _shared_model(given, target)
     if given.draws is None:
         own = approximation_of_fit(approximation, level)  # type: ignore[arg-type]
     else:
         _check_weights(spec, given.draws.W)
         own = approximation_of_draws(spec, given.draws, given.tau, level)
-    assert target.draws is not None
     return Comparison(
         **vars(compare_with(own, _reference(container, spec, target.draws), level, limits))
     )
@@ -247,9 +249,15 @@ def _shared_model(given: _Given, target: _Given) -> Specification:
     return given.spec or target.spec or Specification(q, directed=not symmetric)
 
 
+def _check_length(whose: str, W: Floats) -> None:
+    if W.shape[0] * W.shape[1] < LEAST_DRAWS or W.shape[1] < MIN_DRAWS:
+        raise InputError(
+            f"The {whose} needs at least {LEAST_DRAWS} draws, and {MIN_DRAWS} in a chain."
+        )
+
+
 def _check_weights(spec: Specification, W: Floats) -> None:
-    if W.shape[0] * W.shape[1] < LEAST_DRAWS or W.shape[1] < 4:
-        raise InputError(f"The approximation needs at least {LEAST_DRAWS} draws, and 4 in a chain.")
+    _check_length("approximation", W)
     if not np.allclose(W, spec.to_matrix(spec.to_theta(W)), atol=1e-5):
         raise InputError(
             "The approximation's W does not belong to the reference's model: it must be "

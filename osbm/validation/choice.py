@@ -23,7 +23,7 @@ def judge_classes(
         return "inconclusive", f"{subject} was the only one sampled, so it has no rival."
     pooled = in_use["pooled"]
     within = in_use.loc[used, [f"Q={q}" for q in sampled.index]].to_numpy()
-    low, high = _probability_range(sampled, within, pooled[used], max(used, 1), chosen)
+    low, high = _probability_range(sampled, within, max(used, 1), chosen)
     facts = f"The posterior probability of {_classes(used)} in use is {pooled[used]:.2f}"
     if pooled[used] < limits.confirmed:
         other = pooled.drop(used).idxmax()
@@ -38,7 +38,8 @@ def judge_classes(
 
     reach = sampled[["log_evidence", "il_osbm", "corrected_evidence"]].max(axis=1)
     reach += ERRORS * sampled["std_error"]
-    near = reach > sampled["log_evidence"].max() - limits.out_of_reach
+    top, grown = sampled["log_evidence"].max(), sampled["log_evidence"] + sampled["headroom"]
+    near = (reach > top - limits.out_of_reach) | (grown > top + np.log(limits.contradicted))
     doubtful = sampled.index[near & ~sampled["reliable"]]
     undecided = limits.contradicted <= low and high < limits.confirmed
     if len(doubtful) and not undecided:
@@ -62,7 +63,7 @@ def _classes(count: int) -> str:
 
 
 def _probability_range(
-    sampled: pd.DataFrame, within: Floats, pooled: float, used: int, chosen: int
+    sampled: pd.DataFrame, within: Floats, used: int, chosen: int
 ) -> tuple[float, float]:
     """The least and the greatest that the pooled probability of `used` classes in use could be.
 
@@ -70,11 +71,15 @@ def _probability_range(
     may also grow by its headroom. Mass that is still unseen counts for that number at Q = `used`
     and Q = `chosen`, and against it at every other Q.
     """
-    value, own = sampled["log_evidence"].to_numpy(), sampled.index.isin([used, chosen])
-    move = ERRORS * sampled["std_error"].to_numpy() * np.where(within >= pooled, 1, -1)
-    growth, bounds = np.expm1(np.minimum(sampled["headroom"].to_numpy(), 500)), []
+    value, error, headroom = sampled[["log_evidence", "std_error", "headroom"]].to_numpy().T
+    own, bounds = sampled.index.isin([used, chosen]), []
     for in_favour in (False, True):
-        weights = special.softmax(value + (move if in_favour else -move))
-        unseen = weights @ (growth * (own == in_favour))
-        bounds.append(float((weights @ within + in_favour * unseen) / (1 + unseen)))
+        growth = headroom * (own == in_favour)
+        share = in_favour + (within - in_favour) * np.exp(-growth)
+        # A weighted mean is extreme when the weights rise on one side of some share, and fall on
+        # the other. Each row tries one.
+        rises = share >= share[:, None] if in_favour else share <= share[:, None]
+        moved = value + growth + ERRORS * np.where(rises, error, -error)
+        means = special.softmax(moved, axis=1) @ share
+        bounds.append(float(means.max() if in_favour else means.min()))
     return bounds[0], bounds[1]

@@ -1,6 +1,7 @@
-"""On four vertices, the chain and all three estimates of the evidence against a sum over Z."""
+"""On four vertices, both chains and every estimate of the evidence against a sum over Z."""
 
 from functools import cache
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -10,10 +11,14 @@ from support import random_problem
 
 from osbm.checks import InputError
 from osbm.mcmc.chains import advance, posterior_target, start_chains
+from osbm.mcmc.effort import Effort
 from osbm.mcmc.evidence import smc
 from osbm.mcmc.evidence.chib import chib_evidence
 from osbm.mcmc.evidence.enumeration import exact_evidence
 from osbm.mcmc.evidence.smc import smc_evidence
+from osbm.mcmc.evidence.weighing import weigh
+from osbm.mcmc.modes import survey
+from osbm.mcmc.posterior import draw_posterior
 from osbm.model import Specification, logits
 from osbm.network import Network
 
@@ -79,6 +84,66 @@ def test_the_chain_draws_each_z_as_often_as_it_should(model):
     scores = (hits.mean(axis=0) - truth.probabilities) / np.hypot(error, truth.errors)
     assert np.abs(scores).max() < 5
     assert (scores**2).mean() < 1.4
+
+
+@cache
+def weighing(model):
+    network, spec, _ = problem(model)
+    effort = Effort(chains=8, draws=3000, warmup=50)
+    found = survey(network, [spec], effort, [1], 1, False)
+    return weigh(network, found, [effort], [1], 1, False)[0]
+
+
+def orbits(spec, Z, complements):
+    """A label that all N×Q slices of Z share which are reorderings, or complements, of another."""
+    columns = np.einsum("...iq,i->...q", Z, 1 << np.arange(4))
+    labels = [
+        (columns[..., order] ^ 15 * np.array(flips)) @ 16 ** np.arange(spec.n_columns)
+        for order in map(list, permutations(range(spec.n_columns)))
+        for flips in product((0, 1), repeat=spec.n_columns)
+        if np.array_equal(spec.class_kinds[order], spec.class_kinds)
+        and (flips <= spec.complementable & complements).all()
+    ]
+    return np.min(labels, axis=0)
+
+
+def exact_orbits(spec, truth, complements):
+    """The labels, with their probabilities and errors. Empty and equal columns are among them."""
+    labels, place = np.unique(orbits(spec, truth.memberships, complements), return_inverse=True)
+    return labels, np.bincount(place, truth.probabilities), np.bincount(place, truth.errors)
+
+
+@every_model
+def test_annealing_matches_the_sum(model):
+    assert_agrees(weighing(model).evidence(None, None), problem(model)[2], 0.1)
+
+
+@every_model
+def test_the_particles_give_each_z_its_weight(model):
+    (_, spec, truth), weighed = problem(model), weighing(model)
+    labels, exact, exact_error = exact_orbits(spec, truth, True)
+    codes = np.concatenate([sample.particles.codes for sample in weighed.samples])
+    Z = codes[..., None] >> np.arange(spec.n_columns) & 1
+    hits, weights = orbits(spec, Z, True)[:, None] == labels, special.softmax(weighed.log_weights)
+    terms = (weights.reshape(-1, 1) * (hits - exact)).reshape(*weights.shape, -1)
+    # Resampling makes particles of one replicate alike, which only the replicates' spread shows.
+    between = terms.sum(axis=1).var(axis=0, ddof=1) * len(terms)
+    within = np.maximum((terms**2).sum(axis=(0, 1)), (exact + 1e-3) * (weights**2).sum())
+    scores = terms.sum(axis=(0, 1)) / np.sqrt(np.maximum(between, within) + exact_error**2)
+    assert weighed.effective_particles > 300
+    assert np.abs(scores).max() < 5
+
+
+@every_model
+def test_the_weighted_draws_give_each_z_in_each_orientation_as_often_as_they_should(model):
+    network, spec, truth = problem(model)
+    labels, exact, exact_error = exact_orbits(spec, truth, False)
+    Z = draw_posterior(network, weighing(model), Effort(8, 1000), 1).raw.Z
+    hits = orbits(spec, Z, False).reshape(-1, 1) == labels
+    error = np.maximum(batch_error(hits), np.sqrt((exact + 1 / len(hits)) / len(hits)))
+    scores = (hits.mean(axis=0) - exact) / np.hypot(error, exact_error)
+    assert np.abs(scores).max() < 5
+    assert (scores**2).mean() < 1.6
 
 
 @every_model

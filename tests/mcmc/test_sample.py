@@ -1,6 +1,6 @@
 """`osbm.sample` and `osbm.log_evidence` as a user calls them."""
 
-import pickle
+import tracemalloc
 from functools import cache
 
 import jax
@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from oracles import batch_error
-from osbm.validation.sampled import draw_posterior
-from support import random_problem, reference
+from support import planted, random_problem, reference
 
 import osbm
-from osbm.mcmc import arviz_compat, chains
+from osbm.mcmc import arviz_compat
 from osbm.model import log_likelihood, logits
 from osbm.network import Network
 
@@ -59,8 +58,11 @@ def test_the_chains_visit_complements_which_alignment_undoes():
 def test_a_short_run_gives_the_reference_evidence():
     network, Z, case = reference("sparse")
     evidence = osbm.log_evidence(network, 3, draws=300, warmup=50, init=Z, seed=0, progress=False)
-    assert evidence.value == pytest.approx(case["log_evidence"]["3"]["value"], abs=0.3)
-    assert evidence.reliable
+    gap = evidence.value - case["log_evidence"]["3"]["value"]
+    assert abs(gap) < 4 * np.hypot(evidence.std_error, 0.05) < 1
+    assert (evidence.reliable, evidence.method, evidence.seed) == (True, "annealing", 0)
+    assert evidence.modes["share"].iloc[0] > 0.95
+    assert evidence.modes["distance_from_fit"].iloc[0] == 0
 
 
 @pytest.mark.slow
@@ -71,8 +73,9 @@ def test_a_short_run_gives_the_reference_evidence():
 def test_the_defaults_give_the_reference_evidence(name, n_classes):
     network, _, case = reference(name)
     evidence = osbm.log_evidence(network, n_classes, seed=0, progress=False)
-    assert evidence.value == pytest.approx(case["log_evidence"][str(n_classes)]["value"], abs=0.2)
-    assert evidence.reliable and evidence.method == ("exact" if name == "tiny" else "chib")
+    gap = evidence.value - case["log_evidence"][str(n_classes)]["value"]
+    assert abs(gap) < 4 * np.hypot(evidence.std_error, 0.05) < 1
+    assert evidence.reliable and evidence.method == ("exact" if name == "tiny" else "annealing")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
@@ -111,25 +114,56 @@ def test_a_seed_fixes_the_draws_and_raw_draws_have_the_same_logits():
 
 
 def test_draws_are_double_precision_while_jax_is_left_alone():
-    draws = draw_posterior(SMALL, osbm.Specification(2), [np.eye(4, 2)], draws=4, warmup=0, seed=0)
-    Z, W, _, _, stored = draws.raw.at((0, -1))
+    groups = arviz_compat.to_datasets(osbm.sample(SMALL, 2, seed=0, **SHORT))
+    Z, W = (groups["posterior"][name].data[0, -1] for name in "ZW")
+    stored = groups["sample_stats"]["total_log_likelihood"].data[0, -1]
     assert stored == pytest.approx(log_likelihood(SMALL, Z, W), rel=1e-12)
     assert not jax.config.jax_enable_x64
 
 
-def test_another_model_of_the_same_size_compiles_nothing():
-    osbm.sample(SMALL, 2, seed=0, **SHORT)
-    programs = chains._stretch._cache_size()
-    network, spec = random_problem(5, 4, 2, False, "diagonal", shifted=True)
-    osbm.sample(network, 2, 3, 57, 13, structure="diagonal", prior=spec.prior, progress=False)
-    assert chains._stretch._cache_size() == programs
+@pytest.mark.parametrize("chains", [1, 3, 5])
+def test_any_number_of_chains_gets_distinct_draws(chains):
+    beta = posterior_of(osbm.sample(SMALL, 2, chains, seed=0, **SHORT))["beta"].data
+    assert beta.shape == (chains, 100)
+    assert len(np.unique(beta)) == beta.size
 
 
-def test_a_posterior_can_be_pickled_and_gives_the_same_evidence():
-    run = draw_posterior(
-        SMALL, osbm.Specification(2), [np.eye(4, 2)] * 2, draws=99, warmup=9, seed=0
-    )
-    assert pickle.loads(pickle.dumps(run)).evidence() == run.evidence()
+def test_chains_that_are_too_short_give_a_warning():
+    with pytest.warns(osbm.OsbmWarning, match="too short.* Try more draws"):
+        osbm.sample(SMALL, 2, draws=5, warmup=20, seed=0)
+
+
+ENTRY_POINTS = {
+    "sample": lambda network, **options: osbm.sample(network, 1, **options),
+    "log_evidence": lambda network, **options: osbm.log_evidence(network, 1, **options),
+    "validate": lambda network, **options: osbm.validate(network, 1, mcmc_classes=1, **options),
+}
+
+
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+def test_a_broken_numpyro_model_stops_the_run(monkeypatch, name):
+    def broken(*_):
+        raise ZeroDivisionError
+
+    monkeypatch.setattr("osbm.mcmc.model.overlapping_sbm", broken)
+    with pytest.raises(ZeroDivisionError):
+        ENTRY_POINTS[name](planted(20, 1, seed=0).network, seed=0, **SHORT)
+
+
+@pytest.mark.parametrize(
+    "name", ["sample", *(pytest.param(n, marks=pytest.mark.slow) for n in list(ENTRY_POINTS)[1:])]
+)
+def test_no_array_has_an_entry_for_every_pair(name):
+    n, options = 6000, {"draws": 8, "warmup": 0, "seed": 0, "progress": False}
+    ENTRY_POINTS[name](planted(20, 1, seed=0).network, **options)  # Imports and compiles.
+    network = planted(n, 1, seed=0, within=3, baseline=-10).network
+    tracemalloc.start()
+    try:
+        ENTRY_POINTS[name](network, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < n * n
 
 
 @pytest.mark.parametrize("fill", [0, 1])
@@ -168,7 +202,9 @@ def line(n_vertices):
 @pytest.mark.parametrize(
     ("call", "arguments", "message"),
     [
-        (osbm.sample, {"network": line(4001)}, "4,001, above the limit of 4,000. Use osbm.fit"),
+        (osbm.sample, {"network": line(200_001)}, "above the limit of 200,000. Use osbm.fit"),
+        (osbm.log_evidence, {"network": line(4001), "method": "chib"}, "limit of 4,000"),
+        (osbm.sample, {"chains": 65}, "fewer, longer chains"),
         (osbm.sample, {"n_classes": 21}, "classes is 21, above the limit of 20"),
         (osbm.sample, {"n_classes": 0}, "at least 1"),
         (osbm.sample, {"draws": 10**9}, "fewer draws"),

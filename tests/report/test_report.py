@@ -32,7 +32,7 @@ def page(validation, tmp_path_factory):
 def test_the_page_stands_alone_with_the_verdicts_first(page, validation):
     text = page.read_text(encoding="utf-8")
     sections = re.findall(r'<section id="(\w+)"', text)
-    assert sections[:5] == ["verdicts", "intervals", "classes", "network", "memberships"]
+    assert sections[:6] == ["verdicts", "modes", "intervals", "classes", "network", "memberships"]
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', text))
     assert "<script" not in text
     assert f"numpyro {validation.versions['numpyro']}" in text
@@ -66,8 +66,8 @@ def test_chromium_shows_names_as_text_and_draws_every_figure(page, tmp_path):
         timeout=120,
         check=True,
     ).stdout.decode()
-    assert "<title>6,0,true</title>" in dom
-    shown = set(map(unescape, re.findall("<li[^>]*>([^<]*)</li>", dom)))
+    assert "<title>7,0,true</title>" in dom
+    shown = set(map(unescape, re.findall("<li[^>]*>([^<]*)</li>", dom.split('"memberships"')[1])))
     assert shown == set(map(printable, AWKWARD)) | {n for n in shown if re.fullmatch(r"v\d+", n)}
     assert len(shown) == 100
 

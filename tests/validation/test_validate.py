@@ -1,16 +1,36 @@
 """`validate` from end to end, and its checks of the fit to the data."""
 
+import re
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
-from osbm.validation.checking import check_selection
-from osbm.validation.engines import variational_draws
+import xarray as xr
 from sklearn.metrics import log_loss, roc_auc_score
-from support import CASES, planted, reference
+from support import CASES, planted, reference, shared_file
 
 import osbm
+from osbm.api.examination import Examination
+from osbm.mcmc.arviz_compat import to_datasets
+from osbm.mcmc.container import read_container
 from osbm.validation import heldout, predictive
 from osbm.validation.result import Options
+
+SHORT = {"draws": 100, "warmup": 50, "holdout": 0, "seed": 0, "progress": False}
+NETWORK, PLANTED = planted(50, 2, seed=0)
+pytestmark = pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+
+
+@pytest.fixture
+def one_round(monkeypatch):
+    """No second round of more effort follows an inconclusive first one."""
+    monkeypatch.setattr("osbm.mcmc.exploration.CHEAP", 0)
+
+
+def words(result):
+    return [word for _, word, _ in result.verdict.answers()]
 
 
 def test_the_sparse_reference_case(validation):
@@ -20,16 +40,19 @@ def test_the_sparse_reference_case(validation):
     assert row["variational_sd_ratio"] == pytest.approx(0.36, abs=0.03)
     assert (validation.selection.best.n_classes, verdict.n_classes) == (3, "confirmed")
     assert not validation.memberships["differs"].any()
+    assert verdict.mode_share > 0.95
+    assert (verdict.doubts, validation.notes) == ("", ())
 
 
 def test_the_evidence_is_sampled_near_the_choice_and_its_gap_is_explained(validation):
     table = validation.evidence
     assert list(table["log_evidence"].dropna().index) == [2, 3, 4]
     for q, known in CASES["sparse"]["log_evidence"].items():
-        assert table.loc[int(q), "log_evidence"] == pytest.approx(known["value"], abs=0.3)
+        value, error = table.loc[int(q), ["log_evidence", "std_error"]]
+        assert abs(value - known["value"]) < 4 * np.hypot(error, 0.05)
     # Z is certain here, so labellings and the logistic bound are all that IL_osbm lacks.
     assert table.loc[3, "gap"] > 8
-    assert abs(table.loc[3, "gap_rest"]) < 0.5
+    assert abs(table.loc[3, "gap_rest"]) < 0.5 + 2 * table.loc[3, "std_error"]
     assert validation.classes_in_use.loc[3, "pooled"] > 0.9
 
 
@@ -42,23 +65,110 @@ def test_a_true_model_passes_its_checks_and_predicts(validation):
     assert scores.loc["density", "auc"] == 0.5
 
 
-def test_real_chains_contradict_a_fit_that_misses_a_class():
-    network, Z, _ = reference("sparse")
-    starts = {q: np.pad(Z[:, :2], [(0, 0), (0, q - 2)]) for q in (3, 4)}
-    fits = {(q, "full"): osbm.fit(network, q, init=start) for q, start in starts.items()}
-    selection = osbm.Selection(fits, "il_osbm")
-    options = Options(0.95, 4, 500, 500, 0.0, 0)
-    verdict = check_selection(selection, [4], options, osbm.Thresholds(), 1, False)["verdict"]
-    assert verdict.n_classes == "contradicted"
-    assert verdict.intervals != "adequate"
+def test_the_draws_of_each_sampled_q_go_to_arviz(validation):
+    groups = to_datasets(validation.to_arviz(2, ["log_prior"]))
+    assert groups["posterior"]["Z"].shape == (4, validation.options.draws // 4, 100, 2)
+    assert "log_prior" in groups
+    with pytest.raises(osbm.InputError, match="only for 2, 3, 4"):
+        validation.to_arviz(5)
 
 
-def test_short_chains_are_inconclusive():
-    result = osbm.validate(reference("sparse")[0], [3], draws=10, warmup=10, holdout=0, seed=0)
-    assert {word for _, word, _ in result.verdict.answers()} == {"inconclusive"}
-    assert set(result.intervals["variational_status"]) == {"inconclusive"}
+def examined(init):
+    """The examination of fits that lack one of the two classes, as if `init` had made them."""
+    starts = {q: np.pad(PLANTED[:, :1], [(0, 0), (0, q - 1)]) for q in (1, 2)}
+    fits = {
+        (q, "full"): replace(osbm.fit(NETWORK, q, init=start, seed=0), init=init)
+        for q, start in starts.items()
+    }
+    first, options = osbm.Selection(fits, "il_osbm"), Options(0.95, 4, 100, 50, 0.0, 0)
+    assert first.best.n_classes == 1
+    return first, Examination(first, None, False, options, osbm.Thresholds(), 1, False).run()
+
+
+def test_a_better_optimum_is_refitted_and_moves_the_choice(one_round):
+    first, found = examined("search")
+    best = found.selection.best
+    assert osbm.metrics.distance(PLANTED, best.memberships) == 0
+    gain = best.il_osbm - first.best.il_osbm
+    assert f"{gain:.1f} nats above the first fit" in found.notes[0]
+    assert "moved the choice from Q = 1" in found.notes[0]
+    # The Q above the new choice is sampled, but the range that was asked for stays.
+    assert (list(found.selection), list(found.posteriors)) == ([1, 2], [1, 2, 3])
+    assert found.verdict.n_classes != "contradicted"
+
+
+def test_a_kmeans_fit_that_misses_a_class_is_kept_and_contradicted(one_round):
+    first, found = examined("kmeans")
+    assert found.selection is first
+    assert found.verdict.n_classes == "contradicted"
+
+
+def test_a_note_says_how_far_short_a_kmeans_fit_is(one_round):
+    start = np.pad(PLANTED[:, :1], [(0, 0), (0, 1)])
+    poor = replace(osbm.fit(NETWORK, 2, init=start, seed=0), init="kmeans")
+    first, options = osbm.Selection({(2, "full"): poor}, "il_osbm"), Options(0.95, 4, 100, 50, 0, 0)
+    found = Examination(first, [2], False, options, osbm.Thresholds(), 1, False).run()
+    short = float(re.search(r"kept, but it is ([\d.]+) nats short", found.notes[0])[1])
+    assert short == pytest.approx(osbm.fit(NETWORK, 2, init=PLANTED).il_osbm - poor.il_osbm, abs=2)
+    assert found.selection.best is poor
+    assert found.verdict.mode_share < 0.05
+    assert "adequate" not in words(found)
+
+
+def test_the_default_range_grows_to_hold_the_q_above_the_choice(one_round):
+    first = osbm.select(NETWORK, [1], seed=0)
+    options = Options(0.95, 4, 100, 50, 0.0, 0)
+    found = Examination(first, None, True, options, osbm.Thresholds(), 1, False).run()
+    assert (list(found.selection), found.selection.best.n_classes) == ([1, 2, 3], 2)
+
+
+def test_an_inconclusive_round_is_followed_by_one_of_more_effort(monkeypatch):
+    boosts, judge = [], Examination._judge
+    monkeypatch.setattr(
+        Examination, "_judge", lambda *given: boosts.append(given[-1].boost) or judge(*given)
+    )
+    result = osbm.validate(NETWORK, 2, **SHORT | {"draws": 4, "mcmc_classes": 2})
+    assert boosts[0] == 1 < boosts[1]
+    assert not {"adequate", "confirmed"} & {*words(result)}
     assert result.held_out.empty
     assert "Held-out" not in repr(result)
+    assert "more draws" in repr(result)
+
+
+def test_the_number_of_processes_does_not_change_the_result(one_round):
+    options = SHORT | {"holdout": 0.1, "mcmc_classes": 2}
+    alone, shared = (osbm.validate(NETWORK, [1, 2], n_jobs=n, **options) for n in (1, 2))
+    assert alone.verdict == shared.verdict
+    for name, table in alone.tables().items():
+        pd.testing.assert_frame_equal(shared.tables()[name], table, check_exact=True)
+    xr.testing.assert_identical(*(to_datasets(v.posterior)["posterior"] for v in (alone, shared)))
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [np.zeros((6, 6)), np.zeros((1, 1)), np.full((4, 4), np.nan)],
+    ids=["empty", "one vertex", "unobserved"],
+)
+def test_a_network_without_edges_confirms_nothing(matrix, tmp_path):
+    result = osbm.validate(matrix, 1, directed=True, **SHORT | {"holdout": 0.1})
+    assert words(result) == ["inconclusive"] * 3
+    assert "read as you meant" in repr(result)
+    result.to_html(tmp_path / "report.html")
+    result.save(tmp_path / "result.nc")
+    assert repr(osbm.load(tmp_path / "result.nc")) == repr(result)
+
+
+def test_many_light_modes_leave_the_corrected_intervals_short():
+    """The interval of W[0,0] holds about 76.5% of the posterior, and its mode about 81%."""
+    network = osbm.read_network(shared_file("../reference/many_light_modes.csv"), directed=False)
+    options = SHORT | {"draws": 1000, "warmup": 200, "structure": "diagonal", "mcmc_classes": 1}
+    result = osbm.validate(network, 1, **options)
+    row, modes = result.intervals.loc["W[0,0]"], result.modes
+    assert result.verdict.corrected_intervals == "too narrow"
+    assert abs(row["corrected_mass"] - 0.765) < 4 * row["corrected_mass_error"]
+    assert row["corrected_mass_in_mode"] > 0.9
+    assert abs(result.verdict.mode_share - 0.81) < 4 * modes["share_error"].iloc[0]
+    assert (modes["size_0"] == 9).sum() >= 4
 
 
 @pytest.mark.parametrize(
@@ -89,7 +199,7 @@ def test_statistics_are_those_of_networkx():
 def test_the_checks_notice_edges_that_were_counted_twice():
     network, Z = planted(60, 2, seed=0, directed=False)
     fit, rng = osbm.fit(network, 2, init=Z, directed=True), np.random.default_rng(0)
-    draws = {"vbem": variational_draws(fit, 50, rng)}
+    draws = {"vbem": read_container(fit.to_arviz(draws=50, seed=0))[0].at(0)}
     p = predictive.predictive_checks(fit.network, draws, 0.95, rng).loc["vbem", "p_value"]
     assert p["reciprocity"] == 0
     assert 0.05 < p["density"] < 0.95

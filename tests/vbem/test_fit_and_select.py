@@ -105,6 +105,14 @@ def test_a_choice_at_the_edge_gives_a_warning(sizes, advice):
         osbm.select(NETWORK, sizes, seed=0)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("n_cliques", "largest"), [(3, 8), (9, 12)])
+def test_the_default_range_goes_on_while_the_choice_is_at_its_edge(n_cliques, largest):
+    graph = nx.ring_of_cliques(n_cliques, 10)
+    selection = osbm.select(graph, structure="diagonal", seed=0)
+    assert (selection.best.n_classes, list(selection)[-1]) == (n_cliques, largest)
+
+
 def test_an_unfinished_fit_gives_a_warning():
     with pytest.warns(osbm.OsbmWarning, match="did not converge"):
         assert not osbm.fit(NETWORK, 2, init="kmeans", max_iter=2, seed=0).converged

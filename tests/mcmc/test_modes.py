@@ -1,0 +1,116 @@
+"""Networks whose one class can be any of three groups, against the sum over every Z."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from one_class import exact_posterior
+from scipy import special
+
+import osbm
+from osbm.mcmc.arviz_compat import to_datasets
+from osbm.mcmc.effort import Effort
+from osbm.mcmc.evidence.annealing import anneal, systematic
+from osbm.mcmc.evidence.mixture import Plan, run_plan
+from osbm.mcmc.modes import survey
+from osbm.model.graph import graph_of
+from osbm.moves.target import make_target
+from osbm.validation.intervals import mean_error
+
+GROUP = np.repeat([0, 1, 2], 6)
+MASKS = (GROUP == np.arange(3)[:, None]) @ (1 << np.arange(18))
+CASES = [(False, "diagonal"), (True, "diagonal"), (False, "full")]
+every_case = pytest.mark.parametrize("case", CASES, ids=str)
+pytestmark = pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
+
+
+@cache
+def problem(case):
+    """Three cliques of six. A gap, missing pairs and links between them make their masses differ."""
+    directed, structure = case
+    X = (GROUP[:, None] == GROUP) - np.eye(18)
+    for i, j, value in [(6, 7, np.nan), (8, 9, np.nan), (12, 13, np.nan), (0, 6, 1), (1, 14, 1)]:
+        X[i, j] = value
+        X[j, i] = X[j, i] if directed else value
+    network = osbm.read_network(X, directed=directed)
+    return network, exact_posterior(network, structure)
+
+
+def nearest_group(codes, complements):
+    """The clique that each Z, given as a binary number, is closest to."""
+    apart = np.bitwise_count(codes[..., None] ^ MASKS)
+    return (np.minimum(apart, 18 - apart) if complements else apart).argmin(axis=-1)
+
+
+def exact_shares(case):
+    return np.bincount(
+        nearest_group(np.arange(2**18), case[1] == "full"), problem(case)[1].probabilities
+    )
+
+
+@every_case
+def test_the_evidence_and_the_shares_of_the_modes(case):
+    network, truth = problem(case)
+    found = osbm.log_evidence(network, 1, chains=8, warmup=100, structure=case[1], seed=0)
+    assert found.reliable and found.unseen_share < 0.05
+    assert abs(found.value - truth.log_evidence) < 4 * found.std_error < 0.6
+    shares, modes = np.sort(exact_shares(case))[::-1], found.modes
+    assert shares[-1] > 0.05
+    assert list(modes["size_0"][:3]) == [6] * 3
+    assert (abs(modes["share"][:3] - shares) < 4 * modes["share_error"][:3]).all()
+    assert modes["share_error"].max() < 0.06
+
+
+@every_case
+def test_the_draws_visit_each_mode_at_its_share(case):
+    network, _ = problem(case)
+    options = {"structure": case[1], "align": False, "seed": 0}
+    groups = to_datasets(osbm.sample(network, 1, 16, 400, 50, **options))
+    codes = groups["posterior"]["Z"].data[..., 0] @ (1 << np.arange(18))
+    nearest = nearest_group(codes, case[1] == "full")
+    inside = np.dstack([nearest[..., None] == np.arange(3), np.bitwise_count(codes) > 9])
+    large = problem(case)[1].probabilities[np.bitwise_count(np.arange(2**18)) > 9].sum()
+    gaps = inside.mean(axis=(0, 1)) - [*exact_shares(case), large]
+    errors = np.hypot(mean_error(inside), 0.002)
+    assert (abs(gaps) < 4 * errors).all() and errors.max() < 0.05
+    labels = groups["sample_stats"]["mode"].data
+    assert len({*labels[codes == MASKS[0]], *labels[codes == MASKS[1]]}) == 2
+
+
+@cache
+def members(case):
+    network, spec = problem(case)[0], osbm.Specification(1, *case)
+    (found,) = survey(network, [spec], Effort(), [0], 1, False)
+    return make_target(graph_of(network), spec), found.members()[:3]
+
+
+def assert_mean_is(log_weights, exact):
+    """`log_weights` has a row for each independent run."""
+    means = np.exp(special.logsumexp(log_weights, axis=1) - exact) / log_weights.shape[1]
+    assert abs(means.mean() - 1) < 4 * means.std(ddof=1) / np.sqrt(len(means)) < 0.4
+
+
+@every_case
+def test_annealing_weighs_the_centre_of_a_mode_exactly(case):
+    (target, (member, *_)), truth = members(case), problem(case)[1]
+    rng, code = np.random.default_rng(0), member.codes @ (1 << np.arange(18))
+    runs = [anneal(target, member, 30, 20, rng) for _ in range(20)]
+    kept = [np.where((r.codes == member.codes).all(axis=1), r.log_weight, -np.inf) for r in runs]
+    assert_mean_is(np.array(kept), truth.log_evidence + np.log(truth.probabilities[code]))
+
+
+@pytest.mark.parametrize("case", CASES[1:], ids=str)
+def test_nothing_counts_twice_however_the_particles_are_allocated(case):
+    target, heavy = members(case)
+    plan = Plan([*heavy, heavy[0]], np.array([0.1, 0.5, 0.15, 0.25]), np.array([0.5, 1]), 30, 20)
+    rng = np.random.default_rng(0)
+    runs = np.array([run_plan(target, plan, rng).log_weights(plan) for _ in range(20)])
+    for log_weights in np.moveaxis(runs, -1, 0):
+        assert_mean_is(log_weights, problem(case)[1].log_evidence)
+
+
+def test_systematic_counts_are_within_one_of_their_shares_and_unbiased():
+    rng, weights = np.random.default_rng(0), np.array([0.2, 0, 3.1, 1.3, 0.4])
+    counts = np.array([systematic(weights, 7, rng) for _ in range(2000)])
+    assert (counts.sum(axis=1) == 7).all() and (abs(counts - 1.4 * weights) < 1).all()
+    np.testing.assert_allclose(counts.mean(axis=0), 1.4 * weights, atol=4 * 0.5 / np.sqrt(2000))

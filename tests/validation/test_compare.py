@@ -1,0 +1,222 @@
+"""`compare` and `osbm compare`, with each kind of approximation and of reference."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import AWKWARD, planted
+
+import osbm
+from osbm.cli import main
+from osbm.mcmc.arviz_compat import from_datasets, to_datasets
+from osbm.model import complement_matrix
+
+NETWORK, PLANTED = planted(50, 2, seed=0, within=3, baseline=-3)
+NETWORK = osbm.Network([*AWKWARD, *map(str, range(43))], NETWORK.adjacency, NETWORK.missing, True)
+pytestmark = pytest.mark.filterwarnings("ignore::osbm.OsbmWarning", "ignore:Glyph")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return osbm.fit(NETWORK, 2, init=PLANTED, seed=0)
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return osbm.sample(NETWORK, 2, draws=500, warmup=50, seed=0)
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """Independent draws from the same posterior, as a mapping."""
+    draws = to_datasets(osbm.sample(NETWORK, 2, draws=500, warmup=50, seed=1))["posterior"]
+    return {name: draws[name].data for name in ("W", "Z", "alpha", "beta")}
+
+
+@pytest.fixture(scope="module")
+def of_fit(fit, reference):
+    return osbm.compare(fit, reference)
+
+
+def test_a_fit_gets_both_verdicts_on_intervals(of_fit):
+    verdict = of_fit.verdict
+    assert (verdict.intervals, verdict.corrected_intervals) == ("too narrow", "adequate")
+    assert (verdict.n_classes, verdict.doubts) == ("", "") and verdict.mode_share > 0.95
+    assert list(of_fit.memberships.index) == list(NETWORK.names)
+    assert 'method="corrected"' in repr(of_fit)
+
+
+def test_a_validation_is_the_reference_that_it_used_itself(validation):
+    again = osbm.compare(validation, validation)
+    assert again.verdict == replace(validation.verdict, n_classes="", n_classes_reason="")
+    pd.testing.assert_frame_equal(again.intervals, validation.intervals)
+    assert osbm.compare(validation.selection[2], validation).spec.n_classes == 2
+
+
+def test_the_draws_of_a_fit_are_judged_like_the_fit(fit, reference, of_fit):
+    result = osbm.compare(fit.to_arviz(draws=4000, seed=0), reference)
+    assert result.verdict.intervals == "too narrow"
+    ratios = result.intervals["approximation_sd_ratio"], of_fit.intervals["variational_sd_ratio"]
+    np.testing.assert_allclose(*ratios, rtol=5 / np.sqrt(4000))
+
+
+def test_exact_draws_are_adequate_whatever_their_labels(exact, reference):
+    plain = osbm.compare(exact, reference)
+    assert plain.verdict.intervals == "adequate"
+    assert [subject for subject, _, _ in plain.verdict.answers()] == ["Intervals"]
+    flips = np.random.default_rng(0).integers(2, size=(4, 500, 2))
+    flips[0, 0] = 0
+    T = complement_matrix(flips)
+    Z, W, alpha = exact["Z"] ^ flips[:, :, None], T.mT @ exact["W"] @ T, abs(exact["alpha"] - flips)
+    Z[1:], alpha[1:] = Z[1:, ..., ::-1].copy(), alpha[1:, :, ::-1].copy()
+    W[1:] = W[1:, :, [1, 0, 2]][..., [1, 0, 2]]
+    switching = osbm.compare(exact | {"Z": Z, "W": W, "alpha": alpha}, reference)
+    pd.testing.assert_frame_equal(switching.intervals, plain.intervals, atol=1e-6, rtol=0.01)
+
+
+def test_tau_fixes_the_labels_and_absent_parameters_are_left_out(exact, reference):
+    T, order = complement_matrix([1, 0]), [1, 0, 2]
+    tau = abs(exact["Z"].mean(axis=(0, 1)) - [1, 0])[:, ::-1]
+    W = (T.T @ exact["W"] @ T)[..., order, :][..., order].reshape(-1, 3, 3)
+    result = osbm.compare({"W": W, "tau": tau}, reference)
+    assert result.verdict.intervals == "adequate"
+    assert list(result.intervals.index) == result.spec.parameter_names
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift", "word"), [(0.5, 0, "too narrow"), (1, 1.5, "shifted"), (2, 0, "too wide")]
+)
+def test_distorted_draws_get_their_verdict(exact, reference, scale, shift, word):
+    mean, sd = exact["W"].mean(axis=(0, 1)), exact["W"].std(axis=(0, 1))
+    W = mean + scale * (exact["W"] - mean) + shift * sd
+    assert osbm.compare(exact | {"W": W}, reference).verdict.intervals == word
+
+
+def test_the_error_of_few_draws_is_counted(exact, reference):
+    few = osbm.compare({name: values[0, :40] for name, values in exact.items()}, reference)
+    assert (few.intervals["approximation_mass_error"] > np.sqrt(0.95 * 0.05 / 100)).all()
+
+
+def test_the_doubts_of_the_reference_reach_the_verdict(exact, reference):
+    groups = to_datasets(reference)
+    groups["posterior"] = groups["posterior"].assign_attrs(search_problems="Mass is missing.")
+    result = osbm.compare(exact, from_datasets(groups))
+    assert (result.verdict.intervals, result.verdict.doubts) == ("inconclusive", "Mass is missing.")
+    assert repr(result).count("Mass is missing.") == 1
+
+
+def test_a_foreign_container_needs_only_w_and_z(exact, reference):
+    bare = to_datasets(reference)["posterior"][["W", "Z"]].drop_attrs().drop_vars("vertex")
+    result = osbm.compare(exact, from_datasets({"posterior": bare}))
+    assert (result.verdict.intervals, len(result.intervals)) == ("adequate", 9)
+
+
+def test_a_network_is_sampled_under_the_model_of_the_fit(monkeypatch):
+    def short(*arguments, **options):
+        return osbm.sample(*arguments, draws=50, warmup=20, **options)
+
+    monkeypatch.setattr("osbm.api.comparing.sample", short)
+    model = {"structure": "diagonal", "degree_classes": 1, "prior": osbm.Prior(a=2)}
+    fit = osbm.fit(NETWORK, 2, init=PLANTED, **model)
+    assert osbm.compare(fit, NETWORK, seed=0).spec == fit.spec
+
+
+W, Z = np.zeros((30, 3, 3)), np.zeros((30, 50, 2))
+
+
+@pytest.mark.parametrize(
+    ("approximation", "cause"),
+    [
+        ("fit.nc", "not str. Open a file first"),
+        ({"W": W}, "W, and Z or tau. It holds W"),
+        ({"W": W[0], "Z": Z}, r"shape \(draws, Q\+1, Q\+1\)"),
+        ({"W": W * np.nan, "Z": Z}, "finite"),
+        ({"W": W, "Z": Z[1:]}, r"Z needs \(30, N, 2\)"),
+        ({"W": W, "Z": Z, "beta": [1.0]}, r"beta needs \(30,\)"),
+        ({"W": W, "Z": Z + 0.5}, "Give probabilities as tau"),
+        ({"W": W, "tau": Z[0] + 2}, "N×2 array of probabilities"),
+        ({"W": W, "Z": Z[:, 1:]}, "49 vertices and the reference 50"),
+        ({"W": W[:, 1:, 1:], "Z": Z[..., 1:]}, "Q = 1 classes, but the reference has 2"),
+        ({"W": W[:19], "Z": Z[:19]}, "at least 20 draws"),
+        ({"W": W[:0], "Z": Z[:0]}, "at least 20 draws"),
+    ],
+)
+def test_bad_draws_are_refused_with_the_cause(reference, approximation, cause):
+    with pytest.raises(osbm.InputError, match=cause):
+        osbm.compare(approximation, reference)
+
+
+def test_another_network_or_model_is_refused(fit, reference, exact):
+    diagonal = osbm.fit(NETWORK, 2, init=PLANTED, structure="diagonal")
+    for approximation, target, cause in [
+        (osbm.fit(NETWORK.hide([(0, 1)]), 2, init=PLANTED), reference, "another network"),
+        (fit, NETWORK.hide([(0, 1)]), "another network"),
+        (diagonal, reference, "another model: its structure"),
+        (exact, diagonal.to_arviz(draws=50), r"zero outside the structure \(diagonal\)"),
+        (exact, fit, "holds no MCMC draws"),
+        (exact, fit.to_arviz(draws=3), "reference needs at least"),
+    ]:
+        with pytest.raises(osbm.InputError, match=cause):
+            osbm.compare(approximation, target)
+
+
+def test_a_comparison_is_saved_whole(of_fit, tmp_path):
+    of_fit.save(tmp_path / "comparison.nc")
+    loaded = osbm.load(tmp_path / "comparison.nc")
+    assert (type(loaded), loaded.spec, repr(loaded)) == (type(of_fit), of_fit.spec, repr(of_fit))
+    for name, table in of_fit.tables().items():
+        pd.testing.assert_frame_equal(loaded.tables()[name], table)
+
+
+def test_the_page_escapes_the_names_of_vertices(exact, reference, tmp_path):
+    tau = exact["Z"].mean(axis=(0, 1))
+    tau[:7, 0] = 1 - tau[:7, 0]
+    result = osbm.compare({"W": exact["W"], "tau": tau}, reference)
+    result.to_html(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("&lt;b&gt;x&lt;/b&gt;") == 2
+    assert "<b>" not in page and "\x1b" not in page + repr(result)
+    assert "Comparison with MCMC" in result._repr_html_()
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, fit, reference):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+    fit.save("fit.nc")
+    reference.to_netcdf("draws.nc")
+
+    def command(line):
+        with pytest.raises(SystemExit) as end:
+            main(line.split())
+        return end.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_the_command_writes_the_report_of_a_saved_fit(run, of_fit, tmp_path):
+    status, out, _ = run("compare fit.nc draws.nc --out out")
+    assert (status, out.strip()) == (0, repr(of_fit))
+    assert osbm.load("out/comparison.nc").verdict == of_fit.verdict
+    assert (tmp_path / "out/report.html").exists()
+    assert "'=1+1" in set(pd.read_csv("out/memberships.csv")["vertex"])
+
+
+def test_the_command_takes_arviz_files_and_saved_validations(run, validation):
+    validation.save("validation.nc")
+    validation.selection.best.to_arviz(seed=0).to_netcdf("own.nc")
+    status, out, _ = run("compare own.nc validation.nc --level 0.9 --json")
+    record = json.loads(out, parse_constant=pytest.fail)
+    assert (status, record["verdict"]["intervals"]) == (0, "too narrow")
+    assert record["intervals"][0]["level"] == 0.9
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("absent.nc draws.nc", "absent.nc"), ("draws.nc fit.nc", "holds no MCMC draws")],
+)
+def test_the_command_gives_one_message_for_bad_input(run, line, cause):
+    status, out, err = run(f"compare {line}")
+    assert (status, out, err.count("Error: "), cause in err) == (1, "", 1, True)
