@@ -13,11 +13,13 @@ from osbm.model.patterns import encode
 from osbm.network import Network
 from osbm.search import resizing
 from osbm.search.member import Member
-from osbm.search.perturbations import PERTURBATIONS
+from osbm.search.perturbations import PERTURBATIONS, random_classes
 from osbm.search.population import Population
 from osbm.search.recoding import recode
 from osbm.search.residual import Residual, spectral_classes
 
+FOUNDERS = 8
+"""The random members that a population starts afresh from."""
 SPECTRAL_COST = 10_000.0
 """What a residual's directions cost on a small network, as `step_cost` counts."""
 
@@ -73,11 +75,17 @@ class Populations(dict[int, Population]):
         """One more child for the population of q classes.
 
         Perturbations are cheap and blind. Proposals from the residual or from a neighbouring Q are
-        dear and aimed, so they prevail at first, and wherever a scan is dear too.
+        dear and aimed, so they prevail at first, and wherever a scan is dear too. A fresh
+        population does without them, since they would lead it back to the last one's modes.
         """
         population, rng = self[q], self.rng
+        if population.stagnant:
+            population.restart()
+            for _ in range(FOUNDERS):
+                population.add(random_classes(population.spec, self.graph, rng), 0.5)
         dearness = population.step_cost / (population.step_cost + SPECTRAL_COST)
-        if rng.random() > 0.75 * max(dearness, 1 / (1 + population.children / 30)):
+        aimed = 0.75 * max(dearness, 1 / (1 + population.children / 30))
+        if population.winners or rng.random() > aimed:
             perturb = PERTURBATIONS[int(rng.random() * len(PERTURBATIONS))]
             population.add(perturb(population.parent(), self.graph, rng), self._first_power())
             return

@@ -7,8 +7,17 @@ settling repairs them.
 import numpy as np
 
 from osbm.arrays import Ints
+from osbm.model import Specification
 from osbm.model.graph import Graph
 from osbm.search.member import Member
+
+
+def random_classes(spec: Specification, graph: Graph, rng: np.random.Generator) -> Ints:
+    """Memberships that owe nothing to any member: each class is the neighbourhood of a vertex."""
+    codes = np.zeros(graph.n_vertices, dtype=np.int64)
+    for q in range(spec.n_columns):
+        codes[_neighbourhood(graph, rng)] |= 1 << q
+    return codes
 
 
 def reseed_class(parent: Member, graph: Graph, rng: np.random.Generator) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
 from osbm.search.breeding import Populations
-from osbm.search.population import WITHIN_REACH, Population
+from osbm.search.population import Population
 
 OVERSHOOT = 3
 """How many classes the pass up may add beyond the first Q above the range."""
@@ -15,10 +15,10 @@ DECISIVE = 50.0
 """A difference in log mass that no further search is expected to undo."""
 USEFUL = 1.0
 """The gain in log mass from which a further class counts as in use."""
-FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 8e6, 300.0
+FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 1e7, 300.0
 """The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
-MOST_CHILDREN = 500
-"""Times Q²: few classes can be arranged in few ways, however cheap a child is."""
+AGREEMENT = 3
+"""At full effort, a search ends once this many more populations have ended at its best mode."""
 
 
 def search(
@@ -90,20 +90,23 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
 
     Where the first members are already the best, the landscape is simple and the search stops
     early. A late gain, or rivals of the best, at any Q that is in contention show a rugged
-    landscape. They earn patience for all of them, up to a budget of work.
+    landscape. They earn patience for all of them, until fresh populations agree on the best mode
+    or a budget of work is spent.
     """
     contenders, n_models, done = _contenders(populations), len(populations.wanted), {}
     watched = [populations[q] for q in contenders if q - 1 <= max(populations.wanted)]
     late = max((population.last_gain for population in watched), default=0)
-    rivals = max(map(_rivals, watched), default=0)
+    rivals = max((population.rivals for population in watched), default=0)
     for q, population in populations.items():
         if share := effort * _share_of_effort(populations, q, contenders):
             cost, gain = population.step_cost, max(late, population.last_gain * (n_models == 1))
             first = (1 + rivals**2) * FIRST_WORK / n_models / (10 * cost + OVERHEAD)
             patience = 4 + first + gain * min(2 + gain / 10, 20)
-            children = min(patience, MOST_CHILDREN * population.spec.n_columns**2)
             work = MOST_WORK * (1 + cost / 100) ** 0.3 / n_models**0.5
-            done[q] = max(population.children / children, population.work / work) / share
+            agreed = population.agreement / (1 + AGREEMENT * share)
+            done[q] = max(
+                population.children / patience / share, population.work / work / share, agreed
+            )
     return {q: share for q, share in done.items() if share < 1}
 
 
@@ -123,9 +126,3 @@ def _share_of_effort(populations: Populations, q: int, contenders: list[int]) ->
         return 1.0
     leader = max(wanted, key=lambda k: populations[k].best.log_mass)
     return 0.5 if q - 1 in contenders or q == leader else 0.1
-
-
-def _rivals(population: Population) -> int:
-    """How many members that are far from the best come near it in mass."""
-    floor = population.best.log_mass - WITHIN_REACH
-    return sum(member.log_mass > floor for member in population.members) - 1
