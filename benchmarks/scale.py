@@ -1,9 +1,10 @@
 """Time, peak memory and accuracy on planted networks with Q = 8 and a mean degree of 40.
 
-python benchmarks/scale.py [--peer PYTHON] [--sizes 10000 100000]
+python benchmarks/scale.py [--peer PYTHON] [--sizes 10000 100000] [--alone]
 
-Each size runs in a process of its own, and scikit-learn's NMF runs on the same networks. PYTHON is
-an interpreter that has karateclub, whose BigClam then runs too, with its defaults. It needs its own
+Each size runs in a process of its own, and its time is given as a ratio to that of the size before.
+`--alone` stops at that. Otherwise scikit-learn's NMF runs on the same networks. PYTHON is an
+interpreter that has karateclub, whose BigClam then runs too, with its defaults. It needs its own
 environment, on Python 3.10:
 
 python3.10 -m venv peer && peer/bin/pip install karateclub
@@ -102,8 +103,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--alone", action="store_true")
     parser.add_argument("--measure", type=int, help=argparse.SUPPRESS)
-    arguments, first = parser.parse_args(), None
+    arguments, before = parser.parse_args(), None
     if arguments.measure:
         measure(arguments.measure)
         return
@@ -111,10 +113,15 @@ def main() -> None:
         figures = json.loads(
             subprocess.check_output([sys.executable, __file__, f"--measure={size}"])
         )
-        first = first or figures["seconds"]
-        print(f"N={size:,}: {figures}, {figures['seconds'] / first:.1f}× the first", flush=True)
-        peers(arguments.peer, size)
-    tying()
+        print(f"N={size:,}: {figures}", flush=True)
+        if before:
+            vertices, seconds = size / before[0], figures["seconds"] / before[1]
+            print(f"  {vertices:.3g} times the vertices take {seconds:.1f} times the time")
+        before = size, figures["seconds"]
+        if not arguments.alone:
+            peers(arguments.peer, size)
+    if not arguments.alone:
+        tying()
 
 
 if __name__ == "__main__":
