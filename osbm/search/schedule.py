@@ -1,6 +1,7 @@
 """One search for a range of Q: a pass up, a pass down, then breeding until progress stops."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 8e6, 300.0
 """The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
 MOST_CHILDREN = 500
 """Times Q²: few classes can be arranged in few ways, however cheap a child is."""
+MANY_WEIGHTS = 200
+"""Up to so many weights, the search does not need a simpler model to lead the way."""
 
 
 def search(
@@ -39,6 +42,7 @@ def search(
     """
     populations = Populations(network, specs, np.random.default_rng(seed))
     _pass_up(populations, lambda share: report(0.3 * share))
+    _start_from_fewer_weights(populations, effort)
     _pass_down(populations)
     done = 0.0
     while unfinished := _unfinished(populations, effort):
@@ -69,6 +73,20 @@ def _pass_up(populations: Populations, report: Callable[[float], None]) -> None:
         if q > 1 and q in wanted and (useless < 3 or len(wanted) == 1):
             populations.start_spectrally(q)
         report(min(q / (max(wanted) + 1), 1) ** 2)
+
+
+def _start_from_fewer_weights(populations: Populations, effort: float) -> None:
+    """Where W has more weights than there are vertices, start from the modes of a diagonal W too.
+
+    So many weights can fit wrong memberships nearly as well as the right ones, and then nothing
+    leads from those to these.
+    """
+    most = max(populations.network.n_vertices, MANY_WEIGHTS)
+    pliant = [spec for spec in populations.wanted.values() if spec.n_parameters > most]
+    if simpler := [replace(spec, structure="diagonal") for spec in pliant]:
+        found = search(populations.network, simpler, int(populations.rng.integers(2**62)), effort)
+        for q in (spec.n_classes for spec in simpler):
+            populations[q].add(found[q].best.codes.copy())
 
 
 def _pass_down(populations: Populations) -> None:
