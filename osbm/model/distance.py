@@ -71,16 +71,25 @@ def _distances(packed: Ints, others: Ints, n: int, kinds: Ints, complementable: 
 
 
 def log_closeness(
-    spec: Specification, n_vertices: int, packed: Ints, other: Ints, sharpness: Floats
+    spec: Specification,
+    n_vertices: int,
+    packed: Ints,
+    other: Ints,
+    sharpness: Floats,
+    odds: Floats | None = None,
 ) -> Floats:
-    """log Σ_g exp(−γ d(Z, g Z′)) over all orders and complements g, for each γ in `sharpness`."""
-    counts = mismatches(packed, other)
-    return _log_permanents(counts, n_vertices, spec.class_kinds, spec.complementable, sharpness)
+    """log Σ_g exp(−γ d(g Z, Z′)) over all orders and complements g, for each γ in `sharpness`.
+
+    A term is multiplied by odds[q] for each class q of Z that it complements.
+    """
+    counts, kinds = mismatches(packed, other), spec.class_kinds
+    odds = np.ones(len(kinds)) if odds is None else odds
+    return _log_permanents(counts, n_vertices, kinds, spec.complementable, sharpness, odds)
 
 
 @compiled
 def _log_permanents(
-    counts: Ints, n: int, kinds: Ints, complementable: Bools, sharpness: Floats
+    counts: Ints, n: int, kinds: Ints, complementable: Bools, sharpness: Floats, odds: Floats
 ) -> Floats:
     """The sum over g is a permanent, built up over the subsets of the classes in Q·2^Q steps.
 
@@ -96,7 +105,8 @@ def _log_permanents(
             powers[d] = math.exp(-gamma * d)
         for q in range(size):
             for r in range(size if complementable[q] else 0):
-                both_sides[q, r] = 1 + math.exp(-gamma * abs(n - 2 * counts[q, r]))
+                far = math.exp(-gamma * abs(n - 2 * counts[q, r]))
+                both_sides[q, r] = 1 + odds[q] * far if 2 * counts[q, r] <= n else odds[q] + far
         for subset in range(1, len(partial)):
             q, total = _ones(subset) - 1, 0.0
             for r in range(size):

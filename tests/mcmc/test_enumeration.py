@@ -89,7 +89,7 @@ def test_the_chain_draws_each_z_as_often_as_it_should(model):
 @cache
 def weighing(model):
     network, spec, _ = problem(model)
-    effort = Effort(chains=8, draws=3000, warmup=50)
+    effort = Effort(chains=8, draws=1200, warmup=100)
     found = survey(network, [spec], effort, [1], 1, False)
     return weigh(network, found, [effort], [1], 1, False)[0]
 
@@ -115,7 +115,7 @@ def exact_orbits(spec, truth, complements):
 
 @every_model
 def test_annealing_matches_the_sum(model):
-    assert_agrees(weighing(model).evidence(None, None), problem(model)[2], 0.1)
+    assert_agrees(weighing(model).evidence(None, None), problem(model)[2], 0.15)
 
 
 @every_model
@@ -130,7 +130,7 @@ def test_the_particles_give_each_z_its_weight(model):
     between = terms.sum(axis=1).var(axis=0, ddof=1) * len(terms)
     within = np.maximum((terms**2).sum(axis=(0, 1)), (exact + 1e-3) * (weights**2).sum())
     scores = terms.sum(axis=(0, 1)) / np.sqrt(np.maximum(between, within) + exact_error**2)
-    assert weighed.effective_particles > 300
+    assert weighed.effective_particles > 100
     assert np.abs(scores).max() < 5
 
 

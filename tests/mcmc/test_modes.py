@@ -1,6 +1,7 @@
 """Networks whose one class can be any of three groups, against the sum over every Z."""
 
 from functools import cache
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -11,9 +12,11 @@ import osbm
 from osbm.mcmc.arviz_compat import to_datasets
 from osbm.mcmc.effort import Effort
 from osbm.mcmc.evidence.annealing import anneal, systematic
-from osbm.mcmc.evidence.mixture import Plan, run_plan
+from osbm.mcmc.evidence.mixture import Plan, _odds, run_plan
 from osbm.mcmc.modes import survey
+from osbm.model.distance import log_closeness, pack
 from osbm.model.graph import graph_of
+from osbm.model.patterns import encode
 from osbm.moves.target import make_target
 from osbm.validation.intervals import mean_error
 
@@ -26,10 +29,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
 
 @cache
 def problem(case):
-    """Three cliques of six. A gap, missing pairs and links between them make their masses differ."""
+    """Three cliques of six, each with a gap, so that no weight can grow without bound.
+
+    Missing pairs and links between the cliques make their masses differ.
+    """
     directed, structure = case
     X = (GROUP[:, None] == GROUP) - np.eye(18)
-    for i, j, value in [(6, 7, np.nan), (8, 9, np.nan), (12, 13, np.nan), (0, 6, 1), (1, 14, 1)]:
+    gaps = [(2, 3, 0), (6, 7, 0), (12, 13, 0), (8, 9, np.nan), (15, 16, np.nan), (14, 17, np.nan)]
+    for i, j, value in [*gaps, (0, 6, 1), (1, 14, 1)]:
         X[i, j] = value
         X[j, i] = X[j, i] if directed else value
     network = osbm.read_network(X, directed=directed)
@@ -55,7 +62,7 @@ def test_the_evidence_and_the_shares_of_the_modes(case):
     assert found.reliable and found.unseen_share < 0.05
     assert abs(found.value - truth.log_evidence) < 4 * found.std_error < 0.6
     shares, modes = np.sort(exact_shares(case))[::-1], found.modes
-    assert shares[-1] > 0.05
+    assert shares[-1] > 0.03
     assert list(modes["size_0"][:3]) == [6] * 3
     assert (abs(modes["share"][:3] - shares) < 4 * modes["share_error"][:3]).all()
     assert modes["share_error"].max() < 0.06
@@ -107,6 +114,25 @@ def test_nothing_counts_twice_however_the_particles_are_allocated(case):
     runs = np.array([run_plan(target, plan, rng).log_weights(plan) for _ in range(20)])
     for log_weights in np.moveaxis(runs, -1, 0):
         assert_mean_is(log_weights, problem(case)[1].log_evidence)
+
+
+def test_the_parts_of_all_relabellings_of_a_state_add_up_to_one():
+    rng, spec = np.random.default_rng(0), osbm.Specification(3)
+    Z, centre = rng.integers(2, size=(2, 5, 3))
+    log_priors, codes, total = rng.normal(0, 4, 8), np.arange(8), 0.0
+    for order, flip in product(map(list, permutations(range(3))), range(8)):
+        odds = _odds(codes, log_priors[codes ^ flip], 3)[order]
+        image = (Z ^ (flip >> np.arange(3) & 1))[:, order]
+        packed = (pack(encode(one), 3) for one in (image, centre))
+        everyone = log_closeness(spec, 5, *packed, np.array([0.3]), odds)[0]
+        total += np.exp(-0.3 * (image != centre).sum() - everyone)
+    assert total == pytest.approx(1)
+
+
+def test_the_odds_of_a_complement_are_those_of_a_prior_that_has_a_factor_for_each_class():
+    flips = np.array([0, 1, 5, 4])
+    odds = _odds(flips, 2.0 * (flips & 1) - 1.0 * (flips >> 2), 3)
+    np.testing.assert_allclose(np.log(odds), [2, 0, -1])
 
 
 def test_systematic_counts_are_within_one_of_their_shares_and_unbiased():

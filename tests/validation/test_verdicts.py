@@ -41,8 +41,9 @@ def judged(values, memberships=Z, tau=Z, mode=0, problems=(), limits=LIMITS, err
     shape = values.shape[:2]
     every_Z = np.broadcast_to(memberships, (*shape, *Z.shape))
     W, unknown = SPEC.to_matrix(values[..., :3]), np.full(shape, np.nan)
-    draws = Draws(every_Z, W, values[..., 3:5], values[..., 5], unknown)
+    draws = Draws(every_Z, W, 10 + values[..., 3:5], values[..., 5], unknown)
     table = pd.DataFrame({"mean": 0.0, "sd": 1.0, "lower": -1.96, "upper": 1.96}, NAMES)
+    table.loc[["alpha[0]", "alpha[1]"], ["mean", "lower", "upper"]] += 10
     own = Approximation(tau.astype(float), {"own": Intervals(table, *errors)})
     reference = Reference(SPEC, pd.RangeIndex(30), draws, np.broadcast_to(mode, shape), problems)
     return compare_with(own, reference, 0.95, limits)
@@ -82,7 +83,7 @@ def test_each_verdict_on_intervals(scale, shift, word):
         ({"sd_ratio": 0.4}, 2, 0, "too narrow"),
         ({"sd_ratio": 0.4}, 1.29, 0, "inconclusive"),
         ({}, 1.1, 1.5, "shifted"),
-        ({"shift": 2}, 1, 0.7, "adequate"),
+        ({"shift": 2}, 1, 0.6, "adequate"),
     ],
 )
 def test_each_threshold_decides_alone(limits, scale, shift, word):

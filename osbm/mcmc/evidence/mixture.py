@@ -1,15 +1,18 @@
 """Particles from many members as one weighted sample of the whole posterior.
 
 Particles from different members, or from relabellings of one member, can end in the same place. So
-that nothing counts twice, a particle from member k that ends at Z keeps the part
+that nothing counts twice, a particle from member k that ends at x = (Z, θ) keeps the part
 
-    a_k exp(−γ d(Z, Z_k)) / Σ_j Σ_g a_j exp(−γ d(Z, g Z_j))
+    a_k h(x) exp(−γ d(Z, Z_k)) / Σ_j Σ_g a_j h(g x) exp(−γ d(g Z, Z_j))
 
 of its weight, where a_j is the share of the particles that start at member j, and g runs over the
-orders and complements of the classes. These parts add up to 1 at every Z, as in multiple importance
+orders and complements of the classes. These parts add up to 1 at every x, as in multiple importance
 sampling (Veach and Guibas 1995). The weight is then multiplied by the prior of all relabellings of
 the particle over its own prior. The sum of the weights estimates p(X) without bias as far as the
 particles reach, and is too low otherwise.
+
+h approximates the prior of an orientation by one factor for each class. Without it, particles that
+are free to turn would owe much of the mass to rare orientations, whose huge weights few runs meet.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,6 +27,9 @@ from osbm.model.distance import log_closeness, pack
 from osbm.moves.complement import log_prior_of_orientations
 from osbm.moves.target import Target
 from osbm.search import Member
+
+MAX_TILT = 6.0
+"""The most nats by which h tells a class from its complement."""
 
 
 class Plan(NamedTuple):
@@ -48,7 +54,7 @@ class Sample(NamedTuple):
     from_origin: Ints
     """d(Z, Z_k) to that member, in its labelling."""
     closeness: Floats
-    """particles × members × values of γ: log Σ_g exp(−γ d(Z, g Z_j))."""
+    """particles × members × values of γ: log Σ_g exp(−γ d(g Z, Z_j)) h(g x) / h(x)."""
 
     def log_weights(self, plan: Plan) -> Floats:
         """particles × values of γ. The mean over the particles of each column estimates p(X)."""
@@ -82,14 +88,28 @@ def run_plan(
     orders = special.gammaln(np.bincount(spec.class_kinds) + 1).sum()
     closeness = np.empty((len(codes), len(sizes), len(plan.sharpness)))
     for k, state in enumerate(codes):
-        priors = log_prior_of_orientations(target, state, theta[k])[1]
+        flips, priors = log_prior_of_orientations(target, state, theta[k])
         log_weight[k] += orders + np.logaddexp.reduce(priors) - priors[0]
-        packed = pack(state, spec.n_columns)
+        packed, odds = pack(state, spec.n_columns), _odds(flips, priors, spec.n_columns)
         for j, member in enumerate(plan.members):
-            closeness[k, j] = log_closeness(spec, len(state), packed, member.packed, plan.sharpness)
+            closeness[k, j] = log_closeness(
+                spec, len(state), packed, member.packed, plan.sharpness, odds
+            )
     pins = np.array([member.codes for member in plan.members])
     from_origin = np.bitwise_count(codes ^ pins[origin]).sum(axis=1, dtype=np.int64)
     return Sample(Particles(codes, theta, log_weight), origin, from_origin, closeness)
+
+
+def _odds(flips: Ints, log_priors: Floats, n_columns: int) -> Floats:
+    """For each class, h with that class complemented over h as it is.
+
+    The factors are measured at the likeliest orientation, so that all orientations agree on them.
+    """
+    best, tilts = log_priors.argmax(), np.zeros(n_columns)
+    single = np.bitwise_count(flips ^ flips[best]) == 1
+    classes = np.bitwise_count((flips[single] ^ flips[best]) - 1)
+    tilts[classes] = np.maximum(log_priors[single] - log_priors[best], -MAX_TILT)
+    return np.exp(np.where(flips[best] >> np.arange(n_columns) & 1, -tilts, tilts))
 
 
 def join(samples: Sequence[Sample]) -> Sample:
