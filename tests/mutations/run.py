@@ -57,10 +57,13 @@ def try_mutant(mutant: Mutant, copy: Path) -> str:
     source = path.read_text(encoding="utf-8") if path.exists() else ""
     if source.count(mutant.old) != 1:
         return f"NOT TRIED: the old text occurs {source.count(mutant.old)} times"
-    # Compiled code is cached by its own file alone, so a caller would keep an unmutated callee.
-    for cache in list(copy.rglob("__pycache__")):
-        shutil.rmtree(cache)
-    settings = {"PYTHONPATH": str(copy), "NUMBA_CACHE_DIR": str(copy / "__pycache__")}
+    # Python's bytecode could outlive a mutant. Compiled loops are cached by the content of their
+    # sources, so mutants of other files share them.
+    settings = {
+        "PYTHONPATH": str(copy),
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "NUMBA_CACHE_DIR": str(copy.parent / "compiled"),
+    }
     command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", *mutant.tests]
     path.write_text(source.replace(mutant.old, mutant.new), encoding="utf-8")
     try:
