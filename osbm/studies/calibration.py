@@ -27,7 +27,7 @@ from osbm.vbem.fitting import quick_fit
 
 N_DRAWS = 49
 """Ranks run from 0 to this."""
-CHAINS, DRAWS, WARMUP = 2, 500, 200
+EFFORT = Effort(chains=2, draws=500, warmup=100)
 SPEC = Specification(2)
 ENGINES = ("mcmc", "vbem")
 BAND = 0.95
@@ -58,7 +58,7 @@ def _one_network(seed: int, n_vertices: int, replicate: int) -> list[dict[str, A
     alpha = rng.beta(prior.eta, prior.zeta, SPEC.n_classes)
     network, Z = simulate(n_vertices, alpha, W, seed=seeds[1])
     fit = quick_fit(network, SPEC, seeds[2])
-    chains = posterior_of(fit, Effort(CHAINS, DRAWS, WARMUP), seeds[3]).raw
+    chains = posterior_of(fit, EFFORT, seeds[3]).raw
     own = variational_draws(network, SPEC, fit.tau, fit.factors, N_DRAWS, rng)
     by_engine: list[Draws] = [chains.thinned(N_DRAWS), own.at(0)]
     truth, rows = quantities(network, Z, W, alpha, beta), []

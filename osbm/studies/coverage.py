@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from osbm.arrays import Floats
+from osbm.arrays import Floats, Ints
 from osbm.checks import refuse_above, whole_number
 from osbm.mcmc.effort import Effort
 from osbm.mcmc.limits import MAX_VERTICES
 from osbm.model import Specification
+from osbm.model.draws import summarise
 from osbm.model.symmetry import Matching, match_classes
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import coverage_curves
 from osbm.studies.reference import posterior_of
 from osbm.studies.runner import run_study
-from osbm.vbem.factors import Beta, Factors, Gaussian
-from osbm.vbem.fit import interval_table
 from osbm.vbem.fitting import quick_fit
 
 LEVEL = 0.99
@@ -31,17 +30,7 @@ SHOWN = ("W[0,0]", "W[0,1]", "U[0]", "W*", "alpha[0]")
 METHODS = ("variational", "corrected", "mcmc")
 LARGE = 60
 SPEC = Specification(3)
-CHAINS, DRAWS, WARMUP = 2, 600, 100
-
-
-def relabelled(factors: Factors, matching: Matching) -> Factors:
-    """The same distribution in other labels: W → TᵀWT is linear."""
-    linear = SPEC.to_theta(matching.weights(SPEC.to_matrix(np.eye(SPEC.n_parameters))))
-    theta = Gaussian(factors.theta.mean @ linear, linear.T @ factors.theta.covariance @ linear)
-    counts = np.array(factors.alpha)[:, matching.order]
-    return Factors(
-        theta, Beta(*np.where(matching.complemented, counts[::-1], counts)), factors.beta
-    )
+EFFORT = Effort(chains=2, draws=600, warmup=30)
 
 
 def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
@@ -51,21 +40,10 @@ def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
     seeds = seeds_for([seed, list(DESIGNS).index(name), n_vertices, replicate], 3)
     network, Z = design.draw(seeds[0])
     fit = quick_fit(network, SPEC, seeds[1])
-    draws = posterior_of(fit, Effort(CHAINS, DRAWS, WARMUP), seeds[2]).aligned
-
-    naming = match_classes(SPEC, fit.tau, Z)
-    tables = {
-        "variational": interval_table(SPEC, relabelled(fit.factors, naming), LEVEL),
-        "corrected": interval_table(SPEC, relabelled(fit._correction.factors, naming), LEVEL),
-    }
-    naming = match_classes(SPEC, draws.Z.mean(axis=(0, 1)), Z)
-    alpha = np.abs(draws.alpha[..., naming.order] - naming.complemented)
-    tables["mcmc"] = _summary(
-        draws._replace(W=naming.weights(draws.W), alpha=alpha).parameters(SPEC)
-    )
-    truth = dict(
-        zip(SPEC.all_parameter_names, [*SPEC.to_theta(design.W), *design.alpha], strict=False)
-    )
+    draws = posterior_of(fit, EFFORT, seeds[2]).aligned
+    tables = {m: beside_truth(fit._intervals(LEVEL, m), fit.tau, design, Z) for m in METHODS[:2]}
+    sampled = summarise(SPEC, draws.parameters(SPEC), LEVEL)
+    tables["mcmc"] = beside_truth(sampled, draws.Z.mean(axis=(0, 1)), design, Z)
     return [
         {
             "design": name,
@@ -73,7 +51,7 @@ def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
             "network": replicate,
             "method": method,
             "parameter": parameter,
-            "covered": bool(row["lower"] <= truth[parameter] <= row["upper"]),
+            "covered": bool(row["lower"] <= row["truth"] <= row["upper"]),
             "sd_ratio": row["sd"] / tables["mcmc"].loc[parameter, "sd"],
             "warned": method == "corrected" and bool(fit._correction.doubt),
         }
@@ -82,11 +60,19 @@ def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
     ]
 
 
-def _summary(values: Floats) -> pd.DataFrame:
-    tails = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
-    lower, upper = np.quantile(values, tails, axis=(0, 1), method="weibull")
-    columns = {"sd": values.std(axis=(0, 1), ddof=1), "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, SPEC.all_parameter_names)
+def beside_truth(intervals: pd.DataFrame, tau: Floats, design: Design, Z: Ints) -> pd.DataFrame:
+    """The intervals of θ and α under the names of the planted classes, with the column "truth".
+
+    The intervals are only reordered. Where a class of `tau` is the complement of a planted one, it
+    is the truth that is converted.
+    """
+    order, complemented = match_classes(SPEC, tau, Z)
+    positions = SPEC.to_matrix(np.arange(SPEC.n_parameters))
+    places = SPEC.to_theta(Matching(order, np.zeros_like(complemented)).weights(positions))
+    rows = [*places.astype(int), *(SPEC.n_parameters + order)]
+    flip = Matching(np.arange(SPEC.n_classes), complemented)
+    truth = [*SPEC.to_theta(flip.weights(design.W)), *flip.proportions(design.alpha)]
+    return intervals.iloc[rows].set_axis(intervals.index[:-1]).assign(truth=truth)
 
 
 def run(n_networks: int, seed: int, sizes: Sequence[int] = SIZES, **running: Any) -> pd.DataFrame:
@@ -97,8 +83,8 @@ def run(n_networks: int, seed: int, sizes: Sequence[int] = SIZES, **running: Any
     tasks = [
         (name, n, replicate)
         for n in sorted(sizes, reverse=True)
-        for name in DESIGNS
         for replicate in range(whole_number("The number of networks", n_networks))
+        for name in DESIGNS
     ]
     settings = {"study": "coverage", "seed": seed, "networks": n_networks, "sizes": sorted(sizes)}
     results = run_study(partial(_one_network, seed), {t: t for t in tasks}, settings, **running)

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from osbm.validation.engines import variational_draws
-from support import planted
 
 import osbm
-from osbm.model.symmetry import match_classes
+from osbm.model.symmetry import Matching
 from osbm.studies import calibration, coverage, selection
+from osbm.studies.designs import Design
 
 
 def test_the_papers_table_and_designs():
@@ -30,17 +29,27 @@ def test_the_study_reports_what_select_gives():
     )
 
 
-def test_relabelled_factors_are_the_moments_of_relabelled_draws():
-    network, Z = planted(40, 3, seed=0)
-    fit = osbm.fit(network, 3, init=np.abs(Z[:, [2, 0, 1]] - [0, 1, 0]))
-    naming = match_classes(fit.spec, fit.tau, Z)
-    assert (list(naming.order), list(naming.complemented)) == ([1, 2, 0], [True, False, False])
-    theta, alpha, _ = coverage.relabelled(fit.factors, naming)
-    draws = variational_draws(fit, 10_000, np.random.default_rng(0))
-    standard = (fit.spec.to_theta(naming.weights(draws.W)) - theta.mean) / theta.sd
-    np.testing.assert_allclose(standard.mean(axis=0), 0, atol=0.04)  # 4 Monte Carlo errors
-    np.testing.assert_allclose(standard.std(axis=0), 1, atol=0.03)
-    np.testing.assert_allclose(alpha.mean, naming.proportions(fit.factors.alpha.mean))
+def test_each_interval_meets_its_own_true_value_whatever_the_labels():
+    design, spec = Design(40, 3, 4.0, balanced=False), coverage.SPEC
+    Z = design.draw(0)[1]
+    labels = Matching(np.array([2, 0, 1]), np.array([False, True, False]))
+    values = [*spec.to_theta(labels.weights(design.W)), *labels.proportions(design.alpha), 1.0]
+    intervals = pd.DataFrame({"mean": values}, spec.all_parameter_names)
+    table = coverage.beside_truth(intervals, labels.memberships(Z), design, Z)
+    np.testing.assert_allclose(table["mean"], table["truth"])
+    assert table.loc["alpha[0]", "truth"] == pytest.approx(1 - design.alpha[0])
+    assert table.loc["alpha[2]", "truth"] == pytest.approx(design.alpha[2])
+
+
+def test_the_corrected_intervals_of_a_small_network_are_those_of_the_chain(monkeypatch):
+    def corrected():
+        rows = pd.DataFrame(coverage._one_network(0, ("paper", 20, 0)))
+        return rows[rows["method"] == "corrected"]
+
+    before = corrected()
+    assert before["warned"].all()
+    monkeypatch.setattr("osbm.vbem.drawing.CHAIN_WORK", 1.0)
+    assert (corrected()["sd_ratio"] != before["sd_ratio"]).all()
 
 
 def test_a_small_coverage_study():
