@@ -57,8 +57,8 @@ def coverage_curves(table: pd.DataFrame, level: float, band: tuple[float, float]
         for ax, parameter in zip(row, parameters, strict=True):
             ax.axhspan(*band, color="0.88", label="binomial band")
             ax.axhline(level, color="0.6", lw=0.7)
-            for method, colour in COLOURS.items():
-                curve = table.loc[design, method, parameter]["coverage"]
+            for method in ("variational", "corrected", "mcmc"):
+                curve, colour = table.loc[design, method, parameter]["coverage"], COLOURS[method]
                 ax.plot(curve.index, curve, "o-", color=colour, ms=3, lw=1.2, label=LABELS[method])
             ax.set_title(parameter, size=10)
     figure.supxlabel("number of vertices", size=10)
@@ -83,4 +83,16 @@ def rank_curves(curves: dict[str, dict[str, Any]], grid: Any, band: Any) -> Any:
     figure.supylabel("ECDF − uniform", size=10)
     handles = panels[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def evidence_errors(rows: pd.DataFrame) -> Any:
+    """Each estimate's difference from the reference, against its own standard error."""
+    figure = new_figure(8, 5)
+    ax = figure.subplots()
+    for design, part in rows.groupby("design", sort=False):
+        ax.scatter(part["std_error"], part["z"], s=12, label=design)
+    ax.axhspan(-2, 2, color="0.9", zorder=0, label="±2 errors")
+    ax.set(xlabel="standard error, in nats", ylabel="estimate − reference, in standard errors")
+    figure.legend(loc="outside right upper", frameon=False)
     return figure
