@@ -51,9 +51,7 @@ def search(
                 populations.breed(q)
         done = max(done, min(unfinished.values()))
         report(0.3 + 0.7 * done)
-    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
-        if populations[q].best.log_mass < populations[q - 1].best.log_mass - 5:
-            populations.add_empty_class(q)
+    _pass_up_again(populations)
     return dict(populations)
 
 
@@ -99,6 +97,16 @@ def _pass_down(populations: Populations) -> None:
             populations.recode(finest, q)
 
 
+def _pass_up_again(populations: Populations) -> None:
+    """Hand the best member of each Q on to the next, with an empty class and with grown ones."""
+    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
+        if _gain(populations, q) < 0:
+            populations.add_empty_class(q)
+        if _gain(populations, q) < DECISIVE / 2:
+            for _ in range(populations[q].children // 200):
+                populations.grow(populations[q - 1].best, q)
+
+
 def _gain(populations: Populations, q: int) -> float:
     return populations[q].best.log_mass - populations[q - 1].best.log_mass
 
@@ -139,6 +147,8 @@ def _share_of_effort(populations: Populations, q: int, contenders: list[int]) ->
     """Most goes to the contenders and the Q above them, where a class may still be missing."""
     wanted = populations.wanted
     if q not in wanted:
+        if q + 1 in wanted and q in contenders:
+            return 0.4
         return 0.1 * (q - 1 in wanted or q + 1 in wanted)
     if q in contenders or len(wanted) == 1:
         return 1.0
