@@ -1,13 +1,14 @@
 """One search for a range of Q: a pass up, a pass down, then breeding until progress stops."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from osbm.model import MAX_CLASSES, Specification
 from osbm.network import Network
 from osbm.search.breeding import Populations
-from osbm.search.population import WITHIN_REACH, Population
+from osbm.search.population import Population
 
 OVERSHOOT = 3
 """How many classes the pass up may add beyond the first Q above the range."""
@@ -15,10 +16,12 @@ DECISIVE = 50.0
 """A difference in log mass that no further search is expected to undo."""
 USEFUL = 1.0
 """The gain in log mass from which a further class counts as in use."""
-FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 8e6, 300.0
+FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 1e7, 300.0
 """The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
-MOST_CHILDREN = 500
-"""Times Q²: few classes can be arranged in few ways, however cheap a child is."""
+AGREEMENT = 3
+"""At full effort, a search ends once this many more populations have ended at its best mode."""
+MANY_WEIGHTS = 200
+"""Up to so many weights, the search does not need a simpler model to lead the way."""
 
 
 def search(
@@ -39,6 +42,7 @@ def search(
     """
     populations = Populations(network, specs, np.random.default_rng(seed))
     _pass_up(populations, lambda share: report(0.3 * share))
+    _start_from_fewer_weights(populations, effort)
     _pass_down(populations)
     done = 0.0
     while unfinished := _unfinished(populations, effort):
@@ -47,9 +51,7 @@ def search(
                 populations.breed(q)
         done = max(done, min(unfinished.values()))
         report(0.3 + 0.7 * done)
-    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
-        if populations[q].best.log_mass < populations[q - 1].best.log_mass - 5:
-            populations.add_empty_class(q)
+    _pass_up_again(populations)
     return dict(populations)
 
 
@@ -71,6 +73,20 @@ def _pass_up(populations: Populations, report: Callable[[float], None]) -> None:
         report(min(q / (max(wanted) + 1), 1) ** 2)
 
 
+def _start_from_fewer_weights(populations: Populations, effort: float) -> None:
+    """Where W has more weights than there are vertices, start from the modes of a diagonal W too.
+
+    So many weights can fit wrong memberships nearly as well as the right ones, and then nothing
+    leads from those to these.
+    """
+    most = max(populations.network.n_vertices, MANY_WEIGHTS)
+    pliant = [spec for spec in populations.wanted.values() if spec.n_parameters > most]
+    if simpler := [replace(spec, structure="diagonal") for spec in pliant]:
+        found = search(populations.network, simpler, int(populations.rng.integers(2**62)), effort)
+        for q in (spec.n_classes for spec in simpler):
+            populations[q].add(found[q].best.codes.copy())
+
+
 def _pass_down(populations: Populations) -> None:
     """From the heaviest member, drop one class at a time, and recode it in fewer classes."""
     finest = max((one.best for one in populations.values()), key=lambda member: member.log_mass)
@@ -79,6 +95,16 @@ def _pass_down(populations: Populations) -> None:
             populations.drop_class(q)
         if q in populations.wanted and q > 1:
             populations.recode(finest, q)
+
+
+def _pass_up_again(populations: Populations) -> None:
+    """Hand the best member of each Q on to the next, with an empty class and with grown ones."""
+    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
+        if _gain(populations, q) < 0:
+            populations.add_empty_class(q)
+        if _gain(populations, q) < DECISIVE / 2:
+            for _ in range(populations[q].children // 200):
+                populations.grow(populations[q - 1].best, q)
 
 
 def _gain(populations: Populations, q: int) -> float:
@@ -90,20 +116,23 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
 
     Where the first members are already the best, the landscape is simple and the search stops
     early. A late gain, or rivals of the best, at any Q that is in contention show a rugged
-    landscape. They earn patience for all of them, up to a budget of work.
+    landscape. They earn patience for all of them, until fresh populations agree on the best mode
+    or a budget of work is spent.
     """
     contenders, n_models, done = _contenders(populations), len(populations.wanted), {}
     watched = [populations[q] for q in contenders if q - 1 <= max(populations.wanted)]
     late = max((population.last_gain for population in watched), default=0)
-    rivals = max(map(_rivals, watched), default=0)
+    rivals = max((population.rivals for population in watched), default=0)
     for q, population in populations.items():
         if share := effort * _share_of_effort(populations, q, contenders):
             cost, gain = population.step_cost, max(late, population.last_gain * (n_models == 1))
             first = (1 + rivals**2) * FIRST_WORK / n_models / (10 * cost + OVERHEAD)
             patience = 4 + first + gain * min(2 + gain / 10, 20)
-            children = min(patience, MOST_CHILDREN * population.spec.n_columns**2)
             work = MOST_WORK * (1 + cost / 100) ** 0.3 / n_models**0.5
-            done[q] = max(population.children / children, population.work / work) / share
+            agreed = population.agreement / (1 + AGREEMENT * share)
+            done[q] = max(
+                population.children / patience / share, population.work / work / share, agreed
+            )
     return {q: share for q, share in done.items() if share < 1}
 
 
@@ -118,14 +147,10 @@ def _share_of_effort(populations: Populations, q: int, contenders: list[int]) ->
     """Most goes to the contenders and the Q above them, where a class may still be missing."""
     wanted = populations.wanted
     if q not in wanted:
+        if q + 1 in wanted and q in contenders:
+            return 0.4
         return 0.1 * (q - 1 in wanted or q + 1 in wanted)
     if q in contenders or len(wanted) == 1:
         return 1.0
     leader = max(wanted, key=lambda k: populations[k].best.log_mass)
     return 0.5 if q - 1 in contenders or q == leader else 0.1
-
-
-def _rivals(population: Population) -> int:
-    """How many members that are far from the best come near it in mass."""
-    floor = population.best.log_mass - WITHIN_REACH
-    return sum(member.log_mass > floor for member in population.members) - 1
