@@ -1,5 +1,7 @@
 """The settings of the site. Build it with `sphinx-build -W docs docs/_build`."""
 
+from sphinx.application import Sphinx
+
 import osbm
 
 project = "osbm"
@@ -22,6 +24,7 @@ toc_object_entries = False
 html_theme = "alabaster"
 html_title = "osbm"
 html_show_copyright = False
+html_sidebars = {"**": ["about.html", "navigation.html"]}
 html_static_path = ["_static"]
 html_theme_options = {
     "description": "Overlapping stochastic block models by variational Bayes, checked by MCMC",
@@ -32,3 +35,29 @@ html_theme_options = {
     "font_size": "16px",
     "show_relbar_bottom": True,
 }
+
+COLON = "\ue000"
+"""A private character that stands for a colon while Napoleon reads a docstring."""
+
+
+def hide_colons(app: Sphinx, what: str, *details: object) -> None:
+    """Napoleon would take the words before an attribute's first colon for its type."""
+    if what in ("attribute", "property"):
+        lines = details[-1]
+        lines[:] = [line.replace(":", COLON) for line in lines]
+
+
+def restore_colons(app: Sphinx, what: str, *details: object) -> None:
+    lines = details[-1]
+    lines[:] = [line.replace(COLON, ":") for line in lines]
+
+
+def keep_the_page_on_the_search(app: Sphinx) -> None:
+    """Sphinx's own search form would be written over the page made from search.md."""
+    app.builder.search = False
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", restore_colons, priority=600)
+    app.connect("builder-inited", keep_the_page_on_the_search)
