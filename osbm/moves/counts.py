@@ -58,7 +58,7 @@ def group_codes(codes: Ints, most: int) -> tuple[Ints, Ints, Ints, int]:
         while table[at] and patterns[table[at] - 1] != codes[i]:
             at = (at + 1) & (size - 1)
         if not table[at]:
-            if used == most or used == MOST_SLOTS:
+            if used == min(most, MOST_SLOTS):
                 raise ValueError("There are more patterns than the target has room for.")
             patterns[used] = codes[i]
             used += 1
