@@ -144,7 +144,9 @@ def test_force_removes_an_earlier_validation_and_nothing_else(
     out = tmp_path / "out"
     if not listed:
         record = json.loads((out / "results.json").read_text())
-        del record["files"]
+        del record["files"]  # As in the folders of the first release, which had no modes either.
+        for name in ("modes.csv", "mode_memberships.csv"):
+            (out / name).unlink()
         (out / "results.json").write_text(json.dumps(record))
     mine = {"notes.txt", "network.net", "coverage.csv"}
     for name in mine:

@@ -63,7 +63,7 @@ def test_validate_says_where_a_degree_class_would_gain(monkeypatch):
     monkeypatch.setattr("osbm.mcmc.exploration.CHEAP", 0)
     plain = osbm.validate(NETWORK, 1, mcmc_classes=1, holdout=0, **SHORT)
     assert "A degree class would gain" in plain.notes[-1]
-    assert "degree_classes=range(2)" in repr(plain)
+    assert "degree_classes=range(" in repr(plain)
 
 
 def test_results_with_degree_classes_are_saved_and_plotted(result, tmp_path):

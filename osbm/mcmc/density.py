@@ -48,7 +48,8 @@ def check_density(
         with jax.enable_x64(True):
             expected = float(_log_density(definition.overlapping_sbm, spec, X, sites))
         found = float(log_joint(part, Z, draw.W, alpha, beta))
-        if not math.isclose(found, expected, rel_tol=1e-8, abs_tol=1e-6):
+        # The compiled moves compute log(1 + eˣ) to eight digits.
+        if not math.isclose(found, expected, rel_tol=1e-7, abs_tol=1e-6):
             raise RuntimeError(
                 f"The sampler and the NumPyro model disagree: at one draw, log p(X, Z, θ, α, β) is "
                 f"{found:.6f} by the sampler and {expected:.6f} by osbm.mcmc.overlapping_sbm. To "

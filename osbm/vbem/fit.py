@@ -95,7 +95,7 @@ class Fit:
 
         Both are 0 without degree classes, and they are equal in an undirected network.
         """
-        W, degree = self.W_mean, slice(self.n_classes, -1)
+        W, degree = self.W_mean, slice(self.n_classes, self.spec.n_columns)
         effects = self._full_tau[:, degree] @ np.column_stack([W[degree, -1], W[-1, degree]])
         return pd.DataFrame(effects, self._index, ["sending", "receiving"])
 
