@@ -140,6 +140,7 @@ def test_force_removes_an_earlier_validation_and_nothing_else(
 ):
     monkeypatch.setattr("osbm.api.validating.validate", lambda *a, **k: validation)
     monkeypatch.setattr("osbm.api.validating.Validation.to_html", lambda _, path: path.touch())
+    monkeypatch.setattr("osbm.api.validating.Validation.save", lambda _, path: path.touch())
     assert run("validate --example lesmis --out out")[0] == 0
     out = tmp_path / "out"
     if not listed:

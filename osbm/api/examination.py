@@ -61,7 +61,7 @@ class Examination:
             if "inconclusive" not in words or not (curable and cheap and best.network.n_edges):
                 break
         rng = np.random.default_rng([options.seed, 1])
-        count = n_replicates(best.network)
+        count = min(n_replicates(best.network), max(20, options.draws // 2))
         own = variational_draws(best.network, best.spec, best._full_tau, best.factors, count, rng)
         by_engine = {"vbem": own.at(0), "mcmc": posteriors[best.n_classes].raw.thinned(count)}
         return Findings(

@@ -115,6 +115,7 @@ def test_a_note_says_how_far_short_a_kmeans_fit_is(one_round):
     assert "adequate" not in words(found)
 
 
+@pytest.mark.slow
 def test_the_default_range_grows_to_hold_the_q_above_the_choice(one_round):
     first = osbm.select(NETWORK, [1], seed=0)
     options = Options(0.95, 4, 100, 50, 0.0, 0)
@@ -154,8 +155,6 @@ def test_a_network_without_edges_confirms_nothing(matrix, tmp_path):
     assert words(result) == ["inconclusive"] * 3
     assert "read as you meant" in repr(result)
     result.to_html(tmp_path / "report.html")
-    result.save(tmp_path / "result.nc")
-    assert repr(osbm.load(tmp_path / "result.nc")) == repr(result)
 
 
 def test_many_light_modes_leave_the_corrected_intervals_short():

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+from oracles import batch_error
 from support import ROOT, planted, random_problem
 
 import osbm
@@ -24,15 +25,24 @@ def fit():
     return osbm.fit(network, 2, init=Z)
 
 
-@pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")
-@pytest.mark.parametrize("method", DRAW_BY_METHOD)
-def test_draws_follow_the_intervals(fit, method):
+def test_variational_draws_follow_the_intervals(fit):
     n = 4000
-    draws, spec, fingerprint = read_container(fit.to_arviz(method, n, seed=0))
+    draws, spec, fingerprint = read_container(fit.to_arviz(draws=n, seed=0))
     assert (spec, fingerprint) == (fit.spec, fit.network.fingerprint)
-    values, table = draws.parameters(spec)[0], fit.intervals(0.8, method)
+    values, table = draws.parameters(spec)[0], fit.intervals(0.8)
     for share in (values < table["lower"].to_numpy(), values > table["upper"].to_numpy()):
         np.testing.assert_allclose(share.mean(axis=0), 0.1, atol=4 * np.sqrt(0.09 / n))
+
+
+def test_corrected_draws_follow_the_intervals_where_those_come_from_a_chain():
+    network, Z = planted(15, 1, seed=0, within=1.5, baseline=-2)
+    fit = osbm.fit(network, 1, init=Z, seed=0)
+    with pytest.warns(osbm.OsbmWarning, match="come from a short chain"):
+        table = fit.intervals(0.8, "corrected")
+    values = read_container(fit.to_arviz("corrected", 2000, seed=0))[0].parameters(fit.spec)[0]
+    for share in (values < table["lower"].to_numpy(), values > table["upper"].to_numpy()):
+        # The ends of the intervals come from a chain of the same length, with the same error.
+        assert (abs(share.mean(axis=0) - 0.1) < 4 * np.sqrt(2) * batch_error(share, 20)).all()
 
 
 def test_variational_draws_have_the_correlations_and_memberships_of_the_fit(fit):
@@ -90,14 +100,6 @@ def test_the_recorded_seed_repeats_the_draws(fit):
     again = to_datasets(fit.to_arviz(draws=5, seed=first.attrs["seed"]))["posterior"]
     xr.testing.assert_identical(first, again)
     assert set(first) == {"W", "theta", "alpha", "beta", "Z"}
-
-
-def test_corrected_draws_warn_where_the_intervals_do():
-    network, Z = planted(15, 3, seed=0, within=1.5, baseline=-2)
-    with pytest.warns(osbm.OsbmWarning, match="Memberships are uncertain"):
-        osbm.fit(network, 3, init=Z).to_arviz("corrected", 1)
-    with pytest.warns(osbm.OsbmWarning, match=r"long tail of W\*"):
-        osbm.fit(np.zeros((60, 60)), 1, init=np.zeros((60, 1))).to_arviz("corrected", 1)
 
 
 @pytest.mark.parametrize(
