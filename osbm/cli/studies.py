@@ -1,7 +1,6 @@
 """`osbm study`: the simulation studies, in parallel and resumable."""
 
 import os
-from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -70,11 +69,40 @@ def calibration(
     _run("calibration", networks, seed, vertices, out, force, json, jobs, scheduler, quiet)
 
 
+@study.command()
+def verdicts(
+    networks: Annotated[int, Option(help="For each design.")] = 20,
+    design: Annotated[
+        list[str] | None,
+        Option(help="Of the planted networks, such as weak-20, or none. By default all."),
+    ] = None,
+    real: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A real network too: a file, karate or lesmis. Repeatable."),
+    ] = None,
+    classes: Annotated[int, Option(help="The largest Q that is fitted to a real network.")] = 2,
+    runs: Annotated[int, Option(help="Validations of each network, which share a reference.")] = 4,
+    seed: Seed = 0,
+    out: o.Out = None,
+    force: o.Force = False,
+    json: o.Json = False,
+    jobs: o.Jobs = -1,
+    scheduler: o.Scheduler = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """How often the verdicts of validate are wrong or withheld, by ten times the effort."""
+    from osbm.studies.verdicts import PLANTED, Scope, real_networks
+
+    designs = [name for name in o.listed(design) or PLANTED if name != "none"]
+    scope = Scope(designs, real_networks(real or []), classes, runs)
+    _run("verdicts", networks, seed, scope, out, force, json, jobs, scheduler, quiet)
+
+
 def _run(
     name: str,
     networks: int,
     seed: int,
-    scope: Sequence[int] | int,
+    scope: object,
     out: Path | None,
     force: bool,
     json: bool,
