@@ -1,6 +1,7 @@
 """One search for a range of Q: a pass up, a pass down, then breeding until progress stops."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ FIRST_WORK, MOST_WORK, OVERHEAD = 4e5, 1e7, 300.0
 """The least and the most work for one model, and a child's beside its scans. See `step_cost`."""
 AGREEMENT = 3
 """At full effort, a search ends once this many more populations have ended at its best mode."""
+MANY_WEIGHTS = 200
+"""Up to so many weights, the search does not need a simpler model to lead the way."""
 
 
 def search(
@@ -39,6 +42,7 @@ def search(
     """
     populations = Populations(network, specs, np.random.default_rng(seed))
     _pass_up(populations, lambda share: report(0.3 * share))
+    _start_from_fewer_weights(populations, effort)
     _pass_down(populations)
     done = 0.0
     while unfinished := _unfinished(populations, effort):
@@ -47,9 +51,7 @@ def search(
                 populations.breed(q)
         done = max(done, min(unfinished.values()))
         report(0.3 + 0.7 * done)
-    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
-        if populations[q].best.log_mass < populations[q - 1].best.log_mass - 5:
-            populations.add_empty_class(q)
+    _pass_up_again(populations)
     return dict(populations)
 
 
@@ -71,6 +73,20 @@ def _pass_up(populations: Populations, report: Callable[[float], None]) -> None:
         report(min(q / (max(wanted) + 1), 1) ** 2)
 
 
+def _start_from_fewer_weights(populations: Populations, effort: float) -> None:
+    """Where W has more weights than there are vertices, start from the modes of a diagonal W too.
+
+    So many weights can fit wrong memberships nearly as well as the right ones, and then nothing
+    leads from those to these.
+    """
+    most = max(populations.network.n_vertices, MANY_WEIGHTS)
+    pliant = [spec for spec in populations.wanted.values() if spec.n_parameters > most]
+    if simpler := [replace(spec, structure="diagonal") for spec in pliant]:
+        found = search(populations.network, simpler, int(populations.rng.integers(2**62)), effort)
+        for q in (spec.n_classes for spec in simpler):
+            populations[q].add(found[q].best.codes.copy())
+
+
 def _pass_down(populations: Populations) -> None:
     """From the heaviest member, drop one class at a time, and recode it in fewer classes."""
     finest = max((one.best for one in populations.values()), key=lambda member: member.log_mass)
@@ -79,6 +95,16 @@ def _pass_down(populations: Populations) -> None:
             populations.drop_class(q)
         if q in populations.wanted and q > 1:
             populations.recode(finest, q)
+
+
+def _pass_up_again(populations: Populations) -> None:
+    """Hand the best member of each Q on to the next, with an empty class and with grown ones."""
+    for q in range(max(min(populations.wanted), 2), max(populations.wanted) + 1):
+        if _gain(populations, q) < 0:
+            populations.add_empty_class(q)
+        if _gain(populations, q) < DECISIVE / 2:
+            for _ in range(populations[q].children // 200):
+                populations.grow(populations[q - 1].best, q)
 
 
 def _gain(populations: Populations, q: int) -> float:
@@ -121,6 +147,8 @@ def _share_of_effort(populations: Populations, q: int, contenders: list[int]) ->
     """Most goes to the contenders and the Q above them, where a class may still be missing."""
     wanted = populations.wanted
     if q not in wanted:
+        if q + 1 in wanted and q in contenders:
+            return 0.4
         return 0.1 * (q - 1 in wanted or q + 1 in wanted)
     if q in contenders or len(wanted) == 1:
         return 1.0
