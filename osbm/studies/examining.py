@@ -80,16 +80,15 @@ def examine(network: Network, most_classes: int, effort: Effort, seed: int) -> J
 def reexamine(runs: Sequence[Judged], effort: Effort, seed: int) -> list[Judged]:
     """The same fits, judged by one independent run with `FACTOR` times the searching, the
     particles and the scans. Where Z can be enumerated, that gives the evidence."""
-    network = runs[0].best.network
+    network, effort = runs[0].best.network, effort._replace(boost=FACTOR)
     fits = dict(sorted({q: fit for run in runs for q, fit in run.fits.items()}.items()))
     specs, surveys = [fit.spec for fit in fits.values()], []
-    for found in survey(network, specs, effort._replace(boost=FACTOR), [seed, 0], 1, False):
+    for found in survey(network, specs, effort, [seed, 0], 1, False):
         for fit in filter(None, (run.fits.get(found.spec.n_classes) for run in runs)):
             found = found.including(network, fit._full_tau, seed)
         surveys.append(found)
-    effort = effort._replace(draws=round(STORED * effort.draws), boost=round(FACTOR / STORED))
     chosen = {run.best.n_classes for run in runs}
-    posteriors, sampled = _sample(fits, surveys, chosen, effort, seed)
+    posteriors, sampled = _sample(fits, surveys, chosen, effort, seed, STORED)
     for q, fit in fits.items():
         if count_terms(fit.spec, network.n_vertices) <= AUTO_EXACT_TERMS:
             exact = exact_evidence(network, fit.spec, np.random.default_rng(seed), False)
@@ -98,7 +97,12 @@ def reexamine(runs: Sequence[Judged], effort: Effort, seed: int) -> list[Judged]
 
 
 def _sample(
-    fits: Mapping[int, Fit], surveys: Sequence[Survey], chosen: set[int], effort: Effort, seed: int
+    fits: Mapping[int, Fit],
+    surveys: Sequence[Survey],
+    chosen: set[int],
+    effort: Effort,
+    seed: int,
+    stored: float = 1,
 ) -> tuple[dict[int, Posterior], dict[int, classes.Sampled]]:
     """As in `validate`, a Q that was not chosen gets a quarter of the draws."""
     network, posteriors, sampled = next(iter(fits.values())).network, {}, {}
@@ -106,7 +110,8 @@ def _sample(
     efforts = [effort if q in chosen else shorter for q in fits]
     weighings = weigh(network, surveys, efforts, [seed, effort.boost], 1, False)
     for (q, fit), weighing, own in zip(fits.items(), weighings, efforts, strict=True):
-        posteriors[q] = draw_posterior(network, weighing, own, seed, fit._full_tau)
+        kept = own._replace(draws=round(own.draws * stored), boost=round(own.boost / stored))
+        posteriors[q] = draw_posterior(network, weighing, kept, seed, fit._full_tau)
         sampled[q] = classes.summarise(fit, weighing, posteriors[q])
     return posteriors, sampled
 
