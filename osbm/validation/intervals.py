@@ -10,7 +10,7 @@ from osbm.arrays import Bools, Floats
 from osbm.mcmc.arviz_compat import ess, mcse
 from osbm.model import Specification
 from osbm.model.draws import Draws, summarise
-from osbm.validation.thresholds import ERRORS, Thresholds
+from osbm.validation.thresholds import ERRORS, MARGIN, Thresholds
 
 FAILURES = ("too narrow", "shifted", "too wide")
 """In the order in which they name a verdict."""
@@ -98,7 +98,8 @@ def compare_intervals(
 def _status(
     figures: pd.DataFrame, sd_error: Floats, shift_error: Floats, level: float, limits: Thresholds
 ) -> np.ndarray:
-    """A failure where one is beyond Monte Carlo error, "borderline" where it is within it."""
+    """A failure where one is beyond Monte Carlo error, "adequate" where every threshold is met
+    with a margin, and "borderline" in between."""
 
     def failure(errors: float) -> np.ndarray:
         ratio, shift = figures["sd_ratio"], figures["shift"].abs()
@@ -110,8 +111,8 @@ def _status(
         tests = [narrow | (leaks & (shift < limits.shift)), shifted | leaks, wide]
         return np.select(tests, FAILURES, "")
 
-    clear, apparent = failure(ERRORS), failure(0)
-    return np.select([clear != "", apparent != ""], [clear, "borderline"], "adequate")
+    clear, possible = failure(ERRORS), failure(-MARGIN)
+    return np.select([clear != "", possible != ""], [clear, "borderline"], "adequate")
 
 
 def empty_classes(tau: Floats) -> Bools:

@@ -6,6 +6,9 @@ from osbm.checks import InputError, positive_number, probability
 
 ERRORS = 2
 """Monte Carlo errors by which an interval must fail, or Q be confirmed or contradicted."""
+MARGIN = 1
+"""Monte Carlo errors by which an adequate interval must meet every threshold. It is less than
+`ERRORS` because all the intervals must do so at once, whereas one failure is enough."""
 
 
 @dataclass(frozen=True)

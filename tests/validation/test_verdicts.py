@@ -60,6 +60,8 @@ def judged(values, memberships=Z, tau=Z, mode=0, problems=(), limits=LIMITS, err
         (1, -0.7, "shifted"),
         (1, 0.4, "adequate"),
         (1.26, 0, "inconclusive"),
+        (1.245, 0, "inconclusive"),
+        (1, 0.495, "inconclusive"),
         (0.795, 0, "inconclusive"),
         (1, 0.51, "inconclusive"),
     ],
