@@ -51,9 +51,15 @@ class Corrected(NamedTuple):
     """The parameters whose posterior is too lopsided for a symmetric interval."""
 
     @property
+    def breaks_down(self) -> bool:
+        """Whether the formulas have no meaning: no information is left in some direction, or so
+        many vertices flip that they cannot be taken one at a time."""
+        return self.missing_information >= 1 or self.doubtful_share >= 0.1
+
+    @property
     def doubt(self) -> str:
         """Why the correction may fall short, or nothing."""
-        if self.missing_information < 0.5 and self.doubtful_share < 0.1:
+        if self.missing_information < 0.5 and not self.breaks_down:
             return ""
         return (
             f"Memberships are uncertain: about {self.doubtful_share:.0%} of the vertices belong "

@@ -114,10 +114,9 @@ class Fit:
         level = probability("level", level)
         if one_of("method", method, METHODS) == "corrected":
             if doubt := self._correction.doubt:
-                warn(
-                    f"{doubt} The corrected intervals come from a short chain, which may miss "
-                    "other modes: check with validate."
-                )
+                chained = "come from a short chain, which may miss other modes"
+                flaw = chained if self._correction.breaks_down else "may be too narrow"
+                warn(f"{doubt} The corrected intervals {flaw}: check with validate.")
             elif skewed := self._correction.skewed:
                 warn(
                     f"Few edges or gaps inform {', '.join(skewed[:5])}{', …' * (len(skewed) > 5)}. "
@@ -167,7 +166,7 @@ class Fit:
     def _intervals(self, level: float, method: str) -> pd.DataFrame:
         if method == "variational":
             return interval_table(self.spec, self.factors, level)
-        if not self._correction.doubt:
+        if not self._correction.breaks_down:
             return interval_table(self.spec, self._correction.factors, level)
         return summarise(self.spec, self._chain.parameters(self.spec), level)
 
