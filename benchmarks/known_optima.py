@@ -1,10 +1,10 @@
 """The fit and the evidence on real networks, against the best values known.
 
-python benchmarks/known_optima.py DATA KNOWN [--what fit evidence] [--seeds 1 2 3] [--cases lesmis:5]
+python benchmarks/known_optima.py DATA KNOWN [--what fit] [--seeds 1 2 3] [--cases lesmis:5]
 
 DATA is the folder of public networks. KNOWN is a JSON file that gives, by network and Q, the best
-known `il_osbm` and a list of reference values of the `log_evidence`. The known IL_osbm is that of the
-best orientation, so each fit is also run from every complement of its classes.
+known `il_osbm` and a list of reference values of the `log_evidence`. The known IL_osbm is that of
+the best orientation, so each fit is also run from every complement of its classes.
 """
 
 import argparse
@@ -36,7 +36,7 @@ def check_evidence(network: osbm.Network, q: int, seed: int, known: list[float])
     outside = found.value - np.clip(found.value, min(known), max(known))
     return (
         f"evidence {found.value:.2f} ± {found.std_error:.2f} ({outside:+.2f} from the range), "
-        f"{'' if found.reliable else 'not '}reliable, unseen {found.unseen_share:.0%}, {seconds:.0f} s"
+        f"{'' if found.reliable else 'not '}reliable, {seconds:.0f} s"
     )
 
 

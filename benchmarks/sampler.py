@@ -1,18 +1,19 @@
-"""Effective draws of W for each second of CPU: `PatternGibbs` against NumPyro's generic kernel.
+"""Effective draws of W for each second of CPU, by each of the three kernels.
 
 python benchmarks/sampler.py [GENERIC_DRAWS]
 
-Both run one chain on one network (N=100, Q=3) from the planted Z, and are aligned to it.
+Each runs one chain on one network (N=100, Q=3) from the planted Z, and is aligned to it. A step
+moves Z and θ. Compiling and warm-up are not counted.
 """
 
 import sys
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
+from common import timed
 
 import osbm
 from osbm.mcmc.arviz_compat import ess
@@ -22,35 +23,51 @@ from osbm.mcmc.kernels.target import make_target
 from osbm.mcmc.model import overlapping_sbm
 from osbm.mcmc.sites import BoundModel
 from osbm.model import Simulation, community_matrix
+from osbm.model.graph import graph_of
+from osbm.model.patterns import encode
 from osbm.model.symmetry import match_classes
+from osbm.moves.chain import empty_trace, run_chain
+from osbm.moves.counts import count
+from osbm.moves.newton import newton
+from osbm.moves.target import make_target as sparse_target
+from osbm.parallel import single_threaded
 
 SPEC = osbm.Specification(3)
-WARMUP, FAST_DRAWS = 200, 10_000
+WARMUP, DEFAULT_DRAWS, JAX_DRAWS = 200, 20_000, 4000
 
 
 def network(seed: int) -> Simulation:
     return osbm.simulate(100, [1 / 3] * 3, community_matrix(3, 4.0, 1.0, -5.5), seed=seed)
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
-
-
 def smallest_ess(data: Simulation, Z: Any, W: Any) -> float:
     return ess(match_classes(SPEC, Z, data.memberships).weights(W)).min()
 
 
-def fast(data: Simulation) -> tuple[float, float, float]:
-    """The smallest ESS, the seconds of the draws, and those of compilation and warm-up."""
+def default(data: Simulation) -> tuple[float, float]:
+    """The smallest ESS of the compiled moves, and the seconds of the draws."""
+    target, rng = sparse_target(graph_of(data.network), SPEC), np.random.default_rng(0)
+    state, trace = (
+        (encode(data.memberships), np.zeros(SPEC.n_parameters)),
+        empty_trace(target, DEFAULT_DRAWS),
+    )
+    with single_threaded():
+        newton(target, count(target, state[0]), state[1], 1.0, 1.0, 50)
+        run_chain(target, *state, trace, np.arange(WARMUP), rng)
+        _, seconds = timed(run_chain, target, *state, trace, np.arange(DEFAULT_DRAWS), rng)
+    return smallest_ess(data, trace.Z[None], SPEC.to_matrix(trace.theta)[None]), seconds
+
+
+def pattern_gibbs(data: Simulation) -> tuple[float, float]:
+    """The same figures for the JAX kernel."""
     target = make_target(SPEC, data.network.to_dense())
     states = start_chains([data.memberships], WARMUP, np.random.default_rng(0))
-    warm, before = timed(partial(advance, target, SPEC, states, WARMUP))
-    run, seconds = timed(partial(advance, target, SPEC, warm.states, FAST_DRAWS))
-    return smallest_ess(data, run.draws.Z, run.draws.W), seconds, before
+    warm = advance(target, SPEC, states, WARMUP)
+    run, seconds = timed(partial(advance, target, SPEC, warm.states, JAX_DRAWS))
+    return smallest_ess(data, run.draws.Z, run.draws.W), seconds
 
 
-def generic(data: Simulation, n_draws: int) -> tuple[float, float, float]:
+def generic(data: Simulation, n_draws: int) -> tuple[float, float]:
     """The same figures for `DiscreteHMCGibbs(NUTS)`."""
     times, rng = [time.process_time()], np.random.default_rng(0)
     with jax.enable_x64(True):
@@ -60,26 +77,24 @@ def generic(data: Simulation, n_draws: int) -> tuple[float, float, float]:
             model, kernel, starts, n_draws, WARMUP, rng, lambda _: times.append(time.process_time())
         )
     size = smallest_ess(data, sites["Z"], SPEC.to_matrix(sites["theta"]))
-    return size, times[-1] - times[WARMUP], times[WARMUP] - times[0]
+    return size, times[-1] - times[WARMUP]
 
 
-def main(generic_draws: int = 1000) -> None:
-    data, rates = network(0), []
-    print("kernel  draws  ms a scan    ESS  ESS/s  start-up (s)  seconds to ESS 1000")
-    for name, n_draws, (size, seconds, before) in [
-        ("fast", FAST_DRAWS, fast(data)),
-        ("generic", generic_draws, generic(data, generic_draws)),
-    ]:
-        rates.append(np.array([size / seconds, 1 / (before + 1000 * seconds / size)]))
+def main(generic_draws: int = 600) -> None:
+    data = network(0)
+    runs = {
+        "default": (DEFAULT_DRAWS, *default(data)),
+        "PatternGibbs": (JAX_DRAWS, *pattern_gibbs(data)),
+        "generic": (generic_draws, *generic(data, generic_draws)),
+    }
+    steps = {name: seconds / n_draws for name, (n_draws, _, seconds) in runs.items()}
+    rates = {name: size / seconds for name, (_, size, seconds) in runs.items()}
+    print("kernel        µs a step  over the default's  ESS a second  over the generic's")
+    for name in runs:
         print(
-            f"{name:7} {n_draws:5} {1000 * seconds / n_draws:10.2f} {size:6.0f} "
-            f"{rates[-1][0]:6.1f} {before:13.1f} {1 / rates[-1][1]:20.1f}"
+            f"{name:12} {1e6 * steps[name]:10.0f} {steps[name] / steps['default']:19.1f} "
+            f"{rates[name]:13.1f} {rates[name] / rates['generic']:19.0f}"
         )
-    print(
-        "ratio: {:.0f} after compilation, {:.0f} to an ESS of 1000 from cold".format(
-            *rates[0] / rates[1]
-        )
-    )
 
 
 if __name__ == "__main__":

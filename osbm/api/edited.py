@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import InputError, refuse_above, warn
-from osbm.mcmc.arviz_compat import ess, from_datasets, rhat, to_datasets
+from osbm.mcmc.arviz_compat import Container, ess, from_datasets, rhat, to_datasets
 from osbm.mcmc.container import to_container
 from osbm.mcmc.diagnostics import MAX_R_HAT, MIN_ESS
 from osbm.mcmc.edited import EditedChains, align_chains, run_edited
@@ -50,7 +49,7 @@ def sample_edited(
     align: bool,
     progress: bool,
     kernel: str = "fast",
-) -> Any:
+) -> Container:
     """ArviZ's container, with every latent and deterministic site of `model(spec, X)`.
 
     One chain runs from each start, an N×Q array of memberships or probabilities. Chains that

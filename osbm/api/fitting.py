@@ -71,7 +71,7 @@ class Runs(NamedTuple):
 
 
 def fit(
-    network: Any,
+    network: object,
     n_classes: int,
     init: str | ArrayLike = "search",
     n_init: int | None = None,
@@ -128,7 +128,7 @@ def fit(
 
 
 def select(
-    network: Any,
+    network: object,
     n_classes: int | Iterable[int] | None = None,
     criterion: str = "il_osbm",
     *,

@@ -167,7 +167,7 @@ def log_evidence(
     if method == "exact":
         check_enumerable(data, spec)
     elif method != "annealing":
-        check_dense(data, method)
+        check_dense(data)
     seed, reference = resolve_seed(seed), _reference(init, data, spec)
     found = find_modes(data, spec, effort, seed, reference, n_jobs, progress)
     if not isinstance(init, Fit):

@@ -186,7 +186,7 @@ def _read(
     columns: str | None,
     encoding: str | None,
     relation: str | None,
-) -> Any:
+) -> "osbm.Network":
     if (file is None) == (example is None):
         raise InputError("Give either a FILE or --example lesmis.")
     source = (
@@ -213,7 +213,7 @@ def _folder(
     return None if out is None else ResultsFolder(out, names, force, inputs=[file])
 
 
-def _record(selection: Any) -> dict[str, Any]:
+def _record(selection: "osbm.Selection") -> dict[str, Any]:
     best = selection.best
     counts = ("n_vertices", "n_edges", "n_missing", "directed")
     figures = (

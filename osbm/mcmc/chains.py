@@ -9,16 +9,13 @@ import numpy as np
 from jax import Array, lax
 
 from osbm.arrays import Floats, Ints
-from osbm.checks import refuse_above
 from osbm.mcmc.compiling import RUN_OFTEN, new_key
 from osbm.mcmc.kernels.pattern_gibbs import PatternGibbsState, initial_state, step
 from osbm.mcmc.kernels.target import Target, make_target
+from osbm.mcmc.limits import check_dense
 from osbm.model import Specification
 from osbm.model.draws import Draws
 from osbm.network import Network
-
-MAX_VERTICES = 4000
-"""The kernel holds N×N arrays, and counts in single precision, which is exact up to 2²⁴ > N²."""
 
 
 class Chains(NamedTuple):
@@ -27,14 +24,11 @@ class Chains(NamedTuple):
     states: list[PatternGibbsState]
     """Where each chain ended."""
     draws: Draws
-    log_mass: Floats
-    """chain × draw: `PatternGibbsState.log_mass`."""
 
 
 def posterior_target(network: Network, spec: Specification) -> Target:
     """The target of a network's chains. One that is too large for them is refused."""
-    what = 'For method="chib" and "smc", the number of vertices'
-    refuse_above(what, network.n_vertices, MAX_VERTICES, 'Use method="auto".')
+    check_dense(network)
     return make_target(spec, network.to_dense())
 
 
@@ -49,11 +43,7 @@ def _stretch(
 ) -> tuple[PatternGibbsState, dict[str, Array]]:
     def scan(state: PatternGibbsState, _: None) -> tuple[PatternGibbsState, dict]:
         state = step(target, state)
-        return state, {
-            **state.z,
-            "log_likelihood": state.log_likelihood,
-            "log_mass": state.log_mass,
-        }
+        return state, {**state.z, "log_likelihood": state.log_likelihood}
 
     return lax.scan(scan, state, length=stretch_length(target))
 
@@ -92,7 +82,6 @@ def advance(
         "alpha": np.empty((*shape, Q)),
         "beta": np.empty(shape),
         "log_likelihood": np.empty(shape),
-        "log_mass": np.empty(shape),
     }
     ends = []
     with jax.enable_x64(True):
@@ -107,5 +96,4 @@ def advance(
                 tick(high - first)
             ends.append(state)
     W = spec.to_matrix(kept.pop("theta"))
-    log_mass = kept.pop("log_mass")
-    return Chains(ends, Draws(W=W, **kept), log_mass)
+    return Chains(ends, Draws(W=W, **kept))

@@ -45,8 +45,8 @@ def check_limits(
     return chains, draws, warmup
 
 
-def check_dense(network: Network, method: str) -> None:
-    what = f'For method="{method}", the number of vertices'
+def check_dense(network: Network) -> None:
+    what = 'For method="chib" and "smc", the number of vertices'
     refuse_above(what, network.n_vertices, MAX_DENSE_VERTICES, 'Use method="auto".')
 
 

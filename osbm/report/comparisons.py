@@ -1,7 +1,5 @@
 """Plots that set the variational answers against MCMC."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from osbm.report.tables import methods
 from osbm.validation.comparison import Compared
 from osbm.validation.intervals import UNCOMPARED
 from osbm.validation.result import Findings
+from osbm.vbem.selection import Selection
 
 MAX_PARAMETERS = 40
 
@@ -54,7 +53,7 @@ def plot_intervals(validation: Compared, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
+def plot_criteria(result: Selection | Findings, ax: Axes | None = None) -> Axes:
     """IL_osbm and the corrected criterion by Q; for a validation, the evidence too (± 2 errors).
 
     The axis is linear within 10 nats of the highest value, and logarithmic below.
@@ -68,7 +67,10 @@ def plot_criteria(result: Any, ax: Axes | None = None) -> Axes:
     """
     from matplotlib.ticker import ScalarFormatter
 
-    ax, table = axes_or_new(ax, 6.5, 4), getattr(result, "selection", result).table
+    ax, table = (
+        axes_or_new(ax, 6.5, 4),
+        (result.selection if isinstance(result, Findings) else result).table,
+    )
     sampled = (
         result.evidence.dropna(subset="log_evidence") if isinstance(result, Findings) else None
     )

@@ -1,22 +1,27 @@
 """Plots of a fit: the network, its adjacency matrix and the memberships."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from osbm.arrays import Floats, Ints
 from osbm.checks import whole_number
 from osbm.report.style import Axes, axes_or_new, class_colours, printable
+from osbm.validation.result import Findings
 from osbm.vbem.fit import Fit
+from osbm.vbem.selection import Selection
+
+Fitted: TypeAlias = Fit | Selection | Findings
 
 MAX_PIXELS = 500
 MAX_LINES = 15_000
 
 
-def as_fit(result: Any) -> Fit:
+def as_fit(result: Fitted) -> Fit:
     """A fit itself, or the best of a selection or of a validation."""
-    result = getattr(result, "selection", result)
-    return getattr(result, "best", result)
+    chosen = result.selection if isinstance(result, Findings) else result
+    return chosen.best if isinstance(chosen, Selection) else chosen
 
 
 def vertex_order(fit: Fit) -> Ints:
@@ -34,7 +39,7 @@ def most_linked(fit: Fit, count: int) -> Ints:
 
 
 def plot_network(
-    result: Any, ax: Axes | None = None, *, labels: int = 12, max_vertices: int = 400
+    result: Fitted, ax: Axes | None = None, *, labels: int = 12, max_vertices: int = 400
 ) -> Axes:
     """The network, with overlaps as pies and outliers in white.
 
@@ -120,7 +125,7 @@ def _layout(n: int, edges: Ints, radius: float) -> Floats:
     return nx.rescale_layout(place)
 
 
-def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
+def plot_adjacency(result: Fitted, ax: Axes | None = None) -> Axes:
     """The adjacency matrix in the order of the classes, with a coloured strip for each class.
 
     Missing pairs are yellow. On a large network each pixel shades the density of a block.
@@ -140,7 +145,7 @@ def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
     pixel[vertex_order(fit)] = np.arange(n) * side // n
     sizes = np.bincount(pixel)
 
-    def density(matrix: Any) -> Floats:
+    def density(matrix: sparse.csr_array) -> Floats:
         i, j = matrix.nonzero()
         counts = np.bincount(pixel[i] * side + pixel[j], minlength=side**2).reshape(side, side)
         return counts / np.outer(sizes, sizes)
@@ -163,7 +168,7 @@ def plot_adjacency(result: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_memberships(result: Any, ax: Axes | None = None, *, max_vertices: int = 60) -> Axes:
+def plot_memberships(result: Fitted, ax: Axes | None = None, *, max_vertices: int = 60) -> Axes:
     """τ as a grid, with a named row for each vertex and a column for each class.
 
     Args:

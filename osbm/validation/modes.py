@@ -10,7 +10,8 @@ from osbm.mcmc.modes import mode_table, same_mode
 from osbm.model import Specification
 from osbm.validation.intervals import mean_error
 
-MODES_SHOWN = 4
+MODES_SHOWN, LEAST_SHOWN = 4, 0.01
+"""So many modes keep their memberships, if each holds this share."""
 
 
 class Modes(NamedTuple):
@@ -37,7 +38,9 @@ def describe_modes(spec: Specification, index: pd.Index, tau: Floats, Z: Ints, m
     table.insert(3, "holds_fit", np.array(alike) & (np.arange(len(labels)) == nearest))
     table.index = pd.Index(labels, name="mode")
     ranks = table["share"].rank(method="first", ascending=False)
-    shown = np.flatnonzero((ranks <= MODES_SHOWN) | table["holds_fit"])
+    shown = np.flatnonzero(
+        ((ranks <= MODES_SHOWN) & (table["share"] >= LEAST_SHOWN)) | table["holds_fit"]
+    )
     columns = {
         f"mode_{labels[k]}_class_{q}": means[k, :, q] for k in shown for q in range(spec.n_classes)
     }

@@ -105,8 +105,8 @@ class Fit:
         Args:
             level: the probability that each interval is meant to hold.
             method: "variational" gives the paper's intervals. "corrected" uses the exact
-                likelihood around the fit: by formulas where the memberships are nearly certain,
-                and by a short Markov chain, with a warning, where they are not.
+                likelihood around the fit: by formulas, or by a short Markov chain where the
+                memberships are so uncertain that the formulas break down. It warns of such doubt.
 
         Returns:
             The columns mean, sd, lower, upper, level and method.

@@ -207,6 +207,13 @@ def test_either_sign_of_doubt_is_enough(lost, share, doubted):
     assert bool(corrections.Corrected(None, lost, share, []).doubt) == doubted
 
 
+@pytest.mark.parametrize(
+    ("lost", "share", "broken"), [(0.99, 0.09, False), (1.01, 0.09, True), (0.49, 0.11, True)]
+)
+def test_the_formulas_break_down_once_no_information_is_left(lost, share, broken):
+    assert corrections.Corrected(None, lost, share, []).breaks_down == broken
+
+
 @pytest.mark.parametrize(("n_edges", "skewed"), [(1, ["W*"]), (2, [])])
 def test_a_weight_that_rests_on_one_edge_is_skewed(n_edges, skewed):
     """With k edges and a flat prior, the mean lies 1 / (2√k) sds from the mode."""
