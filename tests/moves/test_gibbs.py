@@ -9,7 +9,7 @@ from oracles import batch_error
 from scipy import special
 
 from osbm.model.patterns import decode
-from osbm.moves.gibbs import Tilt, scan
+from osbm.moves.gibbs import Tilt, _order_by, scan
 
 STATES = np.array(list(product(range(8), repeat=4)))
 PLACES = 8 ** np.arange(3, -1, -1)
@@ -115,3 +115,16 @@ def test_a_chain_of_scans_reaches_the_posterior(block_size, directed):
         -1, 12
     )
     assert (np.abs(draws.mean(axis=0) - exact) < 4.5 * batch_error(draws)).all()
+
+
+def test_the_order_of_the_vertices_ignores_the_block():
+    """Otherwise the scan has a bias, too small for the tests above."""
+    codes, changes = np.random.default_rng(0).integers(8, size=(2, 40))
+    assert (_order_by(codes, 4, 8) == _order_by(codes ^ changes & 3, 4, 8)).all()
+
+
+def test_a_lone_vertex_takes_a_new_pattern_although_every_slot_is_occupied():
+    case, codes = problem(4, True, "full"), np.arange(4)
+    tilt = Tilt(1.0, codes + 4, 30.0, True)
+    scan(case.target, codes, case.theta, tilt, np.random.default_rng(0))
+    assert (codes == tilt.pin).all()
