@@ -162,7 +162,7 @@ class Examination:
         if not len(pairs):
             return pd.DataFrame(columns=heldout.COLUMNS, dtype=float).rename_axis("engine")
         network, seed = best.network.hide(pairs), options.seed
-        effort = Effort(4, min(options.draws, 100), min(options.warmup, 100))
+        effort = Effort(4, min(options.draws, 100), min(options.warmup, 50))
         (found,) = survey(network, [best.spec], effort, [seed, 0], *running)
         rivals = fit_from_members(network, found.members(), Settings(tied=best.tied), seed)
         blind = best_of(rivals, self.selection.criterion)

@@ -28,7 +28,7 @@ class Effort(NamedTuple):
 
     def affordable(self, cost: float, entropy: float) -> int:
         """The most particles in one weighing, where a step has this cost."""
-        work = 1.5e6 * (1 + cost / 100) ** 0.4 * self.boost * (self.draws / 1000) ** 0.5
+        work = 2.5e6 * (1 + cost / 100) ** 0.25 * self.boost * (self.draws / 1000) ** 0.5
         return max(2, int(work / cost / Effort().steps(entropy)))
 
     @property
