@@ -21,7 +21,7 @@ from osbm.moves.target import make_target
 from osbm.validation.intervals import mean_error
 
 GROUP = np.repeat([0, 1, 2], 6)
-MASKS = (GROUP == np.arange(3)[:, None]) @ (1 << np.arange(18))
+MASKS = (np.arange(3)[:, None] == GROUP) @ (1 << np.arange(18))
 CASES = [(True, "diagonal"), (False, "full")]
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 pytestmark = pytest.mark.filterwarnings("ignore::osbm.OsbmWarning")

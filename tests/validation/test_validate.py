@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from sklearn.metrics import log_loss, roc_auc_score
-from support import CASES, planted, reference, shared_file
+from support import CASES, planted, shared_file
 
 import osbm
 from osbm.api.examination import Examination
