@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -106,11 +107,19 @@ def test_a_choice_at_the_edge_gives_a_warning(sizes, advice):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("n_cliques", "largest"), [(3, 8), (9, 12)])
-def test_the_default_range_goes_on_while_the_choice_is_at_its_edge(n_cliques, largest):
-    graph = nx.ring_of_cliques(n_cliques, 10)
-    selection = osbm.select(graph, structure="diagonal", seed=0)
-    assert (selection.best.n_classes, list(selection)[-1]) == (n_cliques, largest)
+@pytest.mark.parametrize(("peak", "largest"), [(7, 8), (8, 12), (13, 16)])
+def test_the_default_range_goes_on_while_the_choice_is_at_its_edge(monkeypatch, peak, largest):
+    fit = osbm.fit(NETWORK, 2, init=PLANTED)
+
+    def made_up(spec):
+        bound = np.array([-100.0 * abs(spec.n_classes - peak)])
+        return [replace(fit, spec=spec, tau=np.zeros((50, spec.n_classes)), bound_trace=bound)]
+
+    monkeypatch.setattr(
+        "osbm.api.fitting.Runs.finalists", lambda *given: list(map(made_up, given[-1][0]))
+    )
+    selection = osbm.select(NETWORK)
+    assert (selection.best.n_classes, list(selection)) == (peak, list(range(1, largest + 1)))
 
 
 def test_an_unfinished_fit_gives_a_warning():
