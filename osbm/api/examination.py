@@ -61,7 +61,7 @@ class Examination:
             if "inconclusive" not in words or not (curable and cheap and best.network.n_edges):
                 break
         rng = np.random.default_rng([options.seed, 1])
-        count = n_replicates(best.network)
+        count = min(n_replicates(best.network), max(20, options.draws // 2))
         own = variational_draws(best.network, best.spec, best._full_tau, best.factors, count, rng)
         by_engine = {"vbem": own.at(0), "mcmc": posteriors[best.n_classes].raw.thinned(count)}
         return Findings(
@@ -162,7 +162,7 @@ class Examination:
         if not len(pairs):
             return pd.DataFrame(columns=heldout.COLUMNS, dtype=float).rename_axis("engine")
         network, seed = best.network.hide(pairs), options.seed
-        effort = Effort(4, min(options.draws, 100), min(options.warmup, 100))
+        effort = Effort(4, min(options.draws, 100), min(options.warmup, 50))
         (found,) = survey(network, [best.spec], effort, [seed, 0], *running)
         rivals = fit_from_members(network, found.members(), Settings(tied=best.tied), seed)
         blind = best_of(rivals, self.selection.criterion)

@@ -95,7 +95,7 @@ class Fit:
 
         Both are 0 without degree classes, and they are equal in an undirected network.
         """
-        W, degree = self.W_mean, slice(self.n_classes, -1)
+        W, degree = self.W_mean, slice(self.n_classes, self.spec.n_columns)
         effects = self._full_tau[:, degree] @ np.column_stack([W[degree, -1], W[-1, degree]])
         return pd.DataFrame(effects, self._index, ["sending", "receiving"])
 
@@ -105,8 +105,8 @@ class Fit:
         Args:
             level: the probability that each interval is meant to hold.
             method: "variational" gives the paper's intervals. "corrected" uses the exact
-                likelihood around the fit: by formulas where the memberships are nearly certain,
-                and by a short Markov chain, with a warning, where they are not.
+                likelihood around the fit: by formulas, or by a short Markov chain where the
+                memberships are so uncertain that the formulas break down. It warns of such doubt.
 
         Returns:
             The columns mean, sd, lower, upper, level and method.
@@ -114,10 +114,9 @@ class Fit:
         level = probability("level", level)
         if one_of("method", method, METHODS) == "corrected":
             if doubt := self._correction.doubt:
-                warn(
-                    f"{doubt} The corrected intervals come from a short chain, which may miss "
-                    "other modes: check with validate."
-                )
+                chained = "come from a short chain, which may miss other modes"
+                flaw = chained if self._correction.breaks_down else "may be too narrow"
+                warn(f"{doubt} The corrected intervals {flaw}: check with validate.")
             elif skewed := self._correction.skewed:
                 warn(
                     f"Few edges or gaps inform {', '.join(skewed[:5])}{', …' * (len(skewed) > 5)}. "
@@ -167,7 +166,7 @@ class Fit:
     def _intervals(self, level: float, method: str) -> pd.DataFrame:
         if method == "variational":
             return interval_table(self.spec, self.factors, level)
-        if not self._correction.doubt:
+        if not self._correction.breaks_down:
             return interval_table(self.spec, self._correction.factors, level)
         return summarise(self.spec, self._chain.parameters(self.spec), level)
 
