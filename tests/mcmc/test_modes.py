@@ -11,9 +11,11 @@ from scipy import special
 import osbm
 from osbm.mcmc.arviz_compat import to_datasets
 from osbm.mcmc.effort import Effort
-from osbm.mcmc.evidence.annealing import anneal, systematic
+from osbm.mcmc.evidence.annealing import Particles, _resample_if_uneven, anneal, systematic
 from osbm.mcmc.evidence.mixture import Plan, _odds, run_plan
-from osbm.mcmc.modes import survey
+from osbm.mcmc.evidence.weighing import Weighing
+from osbm.mcmc.modes import Survey, survey
+from osbm.mcmc.posterior import draw_posterior
 from osbm.model.distance import log_closeness, pack
 from osbm.model.graph import graph_of
 from osbm.model.patterns import encode
@@ -114,6 +116,27 @@ def test_nothing_counts_twice_however_the_particles_are_allocated(case):
     runs = np.array([run_plan(target, plan, rng).log_weights(plan) for _ in range(20)])
     for log_weights in np.moveaxis(runs, -1, 0):
         assert_mean_is(log_weights, problem(case)[1].log_evidence)
+
+
+def test_the_draws_follow_the_weights_and_not_the_number_of_particles():
+    case, rng = CASES[0], np.random.default_rng(0)
+    target, heavy = members(case)
+    plan = Plan(heavy, np.array([0.3, 0.3, 0.4]), np.ones(1), 60, 20)
+    samples = [run_plan(target, plan, rng) for _ in range(16)]
+    weighing = Weighing(Survey(heavy[0].spec, [heavy] * 4), plan, samples)
+    Z = draw_posterior(problem(case)[0], weighing, Effort(16, 200), 0).raw.Z
+    inside = nearest_group(Z[..., 0] @ (1 << np.arange(18)), False)[..., None] == np.arange(3)
+    errors = mean_error(inside)
+    assert (abs(inside.mean(axis=(0, 1)) - exact_shares(case)) < 4 * errors).all()
+    assert errors.max() < 0.08
+
+
+@pytest.mark.parametrize(("weights", "kept"), [([6, 2, 0, 0], [0, 0, 0, 1]), ([3, 3, 1, 1], None)])
+def test_uneven_particles_are_resampled_with_their_mean_weight(weights, kept):
+    particles = Particles(np.arange(4), np.arange(4.0), np.log(np.add(weights, 1e-30)))
+    after = _resample_if_uneven(particles, np.random.default_rng(0))
+    assert list(after.codes) == list(after.theta) == (kept or [0, 1, 2, 3])
+    np.testing.assert_allclose(np.exp(after.log_weight), 2 if kept else weights)
 
 
 def test_the_parts_of_all_relabellings_of_a_state_add_up_to_one():
