@@ -88,7 +88,7 @@ def _search(
     seed: Sequence[int],
     report: Callable[[float], None],
 ) -> list[list[Member]]:
-    populations = search(network, specs, seed, effort, report)
+    populations = search(network, specs, seed, effort, report, evenly=True)
     return [populations[spec.n_classes].modes() for spec in specs]
 
 

@@ -30,12 +30,14 @@ def search(
     seed: int | Sequence[int],
     effort: float = 1.0,
     report: Callable[[float], None] = lambda share: None,
+    evenly: bool = False,
 ) -> dict[int, Population]:
     """Search for the modes of `specs`, which differ in Q alone.
 
     Args:
         effort: multiplies the patience and the greatest amount of work.
         report: is told the share of the work that is done.
+        evenly: whether every model is searched in earnest, also one that trails the best by far.
 
     Returns:
         The population of each Q that was visited, from 1 to above the largest asked for.
@@ -45,7 +47,7 @@ def search(
     _start_from_fewer_weights(populations, effort)
     _pass_down(populations)
     done = 0.0
-    while unfinished := _unfinished(populations, effort):
+    while unfinished := _unfinished(populations, effort, evenly or len(specs) == 1):
         for q in unfinished:
             for _ in range(1 + populations[q].children // 50):
                 populations.breed(q)
@@ -111,7 +113,7 @@ def _gain(populations: Populations, q: int) -> float:
     return populations[q].best.log_mass - populations[q - 1].best.log_mass
 
 
-def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
+def _unfinished(populations: Populations, effort: float, evenly: bool) -> dict[int, float]:
     """The values of Q that deserve more children, each with the share of them that it has had.
 
     Where the first members are already the best, the landscape is simple and the search stops
@@ -120,12 +122,13 @@ def _unfinished(populations: Populations, effort: float) -> dict[int, float]:
     or a budget of work is spent.
     """
     contenders, n_models, done = _contenders(populations), len(populations.wanted), {}
+    earnest = list(populations.wanted) if evenly else []
     watched = [populations[q] for q in contenders if q - 1 <= max(populations.wanted)]
     late = max((population.last_gain for population in watched), default=0)
     rivals = max((population.rivals for population in watched), default=0)
     for q, population in populations.items():
-        if share := effort * _share_of_effort(populations, q, contenders):
-            cost, gain = population.step_cost, max(late, population.last_gain * (n_models == 1))
+        if share := effort * (q in earnest or _share_of_effort(populations, q, contenders)):
+            cost, gain = population.step_cost, max(late, population.last_gain * (q in earnest))
             first = (1 + rivals**2) * FIRST_WORK / n_models / (10 * cost + OVERHEAD)
             patience = 4 + first + gain * min(2 + gain / 10, 20)
             work = MOST_WORK * (1 + cost / 100) ** 0.3 / n_models**0.5
@@ -150,7 +153,7 @@ def _share_of_effort(populations: Populations, q: int, contenders: list[int]) ->
         if q + 1 in wanted and q in contenders:
             return 0.4
         return 0.1 * (q - 1 in wanted or q + 1 in wanted)
-    if q in contenders or len(wanted) == 1:
+    if q in contenders:
         return 1.0
     leader = max(wanted, key=lambda k: populations[k].best.log_mass)
     return 0.5 if q - 1 in contenders or q == leader else 0.1
