@@ -24,7 +24,7 @@ toc_object_entries = False
 html_theme = "alabaster"
 html_title = "osbm"
 html_show_copyright = False
-html_sidebars = {"**": ["about.html", "navigation.html"]}
+html_sidebars = {"**": ["about.html", "searchfield.html", "navigation.html"]}
 html_static_path = ["_static"]
 html_theme_options = {
     "description": "Overlapping stochastic block models by variational Bayes, checked by MCMC",
@@ -52,12 +52,6 @@ def restore_colons(app: Sphinx, what: str, *details: object) -> None:
     lines[:] = [line.replace(COLON, ":") for line in lines]
 
 
-def keep_the_page_on_the_search(app: Sphinx) -> None:
-    """Sphinx's own search form would be written over the page made from search.md."""
-    app.builder.search = False
-
-
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", hide_colons, priority=400)
     app.connect("autodoc-process-docstring", restore_colons, priority=600)
-    app.connect("builder-inited", keep_the_page_on_the_search)

@@ -100,7 +100,7 @@ def centre(member: Member) -> Ints:
 def same_mode(spec: Specification, Z: Ints, others: Ints, doubt: float) -> Bools:
     """Whether each N×Q slice of `others` has the classes of Z, whatever their labels.
 
-    `doubt` is the number of memberships in which a draw is expected to differ from its centre.
+    `doubt` is the number of memberships by which two estimates of one centre may differ.
     """
     aligned = match_classes(spec, others, Z).memberships(others)
     sizes, differing = Z.sum(axis=0) + aligned.sum(axis=1), (aligned != Z).sum(axis=1)

@@ -113,7 +113,8 @@ def compare_with(
         # A reference that lacks mass is too narrow itself, so it can only show the other failures.
         unproven = dict.fromkeys(("adequate", "borderline", "too wide"), "inconclusive")
         table[statuses] = table[statuses].replace(unproven)
-    lacking = intervals.lacking_classes(tau, posterior, limits)[~intervals.empty_classes(tau)]
+    in_use = ~intervals.empty_classes(tau, posterior)
+    lacking = intervals.lacking_classes(tau, posterior, limits)[in_use]
     answers = [judge_intervals(table, name, lacking) for name in approximation.intervals]
     first, second = [*answers, ("", "")][:2]
     share, where = locate_fit(modes.table)

@@ -65,7 +65,7 @@ def compare_intervals(
     reference, own = intervals_of_draws(spec, values, level), values[in_mode]
     mean, sd = (reference.table[name].to_numpy() for name in ("mean", "sd"))
     size, posterior = ess(np.nan_to_num(values), "tail"), draws.Z.mean(axis=(0, 1))
-    empty = _by_parameter(spec, empty_classes(tau))
+    empty = _by_parameter(spec, empty_classes(tau, posterior))
     lacking = _by_parameter(spec, lacking_classes(tau, posterior, limits))
     parts = []
     for name, (table, *errors) in approximations.items():
@@ -115,17 +115,21 @@ def _status(
     return np.select([clear != "", possible != ""], [clear, "borderline"], "adequate")
 
 
-def empty_classes(tau: Floats) -> Bools:
-    """The classes that hold nobody or everybody, whose weights the data do not inform."""
-    return np.asarray((tau <= 0.5).all(axis=0) | (tau >= 0.5).all(axis=0))
+def empty_classes(tau: Floats, posterior: Floats) -> Bools:
+    """The classes that hold nobody or everybody on both sides, whose weights nothing informs."""
+    both = np.vstack([tau, posterior])
+    return np.asarray((both <= 0.5).all(axis=0) | (both >= 0.5).all(axis=0))
 
 
 def lacking_classes(tau: Floats, posterior: Floats, limits: Thresholds) -> Bools:
-    """The classes of the approximation that most of the posterior does not have."""
+    """The classes of the approximation that most of the posterior does not have.
+
+    One that the approximation leaves empty and the posterior fills is among them.
+    """
     majority = tau.mean(axis=0) > 0.5
     ours, theirs = np.abs(tau - majority), np.abs(posterior - majority)
     shared, union = np.minimum(ours, theirs).sum(axis=0), np.maximum(ours, theirs).sum(axis=0)
-    return (shared < limits.class_overlap * union) & ~empty_classes(tau)
+    return (shared < limits.class_overlap * union) & ~empty_classes(tau, posterior)
 
 
 def _by_parameter(spec: Specification, classes: Bools) -> Bools:

@@ -26,16 +26,16 @@ class Modes(NamedTuple):
 def describe_modes(spec: Specification, index: pd.Index, tau: Floats, Z: Ints, mode: Ints) -> Modes:
     """`Z` are draws aligned to `tau`, and `mode` is the mode of each.
 
-    The approximation lies in the nearest of the modes that have its classes, if there is one.
+    The approximation lies in every mode that has its classes. One broad mode may come as several
+    rows, and its share must not depend on where it was cut.
     """
     labels, fit = np.unique(mode), (tau > 0.5).astype(np.int8)
     inside = mode[..., None] == labels
     means = np.array([_mean_where(Z, mode == label) for label in labels])
     centres, doubts = (means > 0.5).astype(np.int8), np.minimum(means, 1 - means).sum(axis=(1, 2))
     table = mode_table(spec, centres, inside.mean(axis=(0, 1)), mean_error(inside), fit)
-    alike = [same_mode(spec, fit, one[None], d)[0] for one, d in zip(centres, doubts, strict=True)]
-    nearest = np.where(alike, table["distance_from_fit"], np.inf).argmin()
-    table.insert(3, "holds_fit", np.array(alike) & (np.arange(len(labels)) == nearest))
+    alike = [same_mode(spec, fit, one[None], d / 2)[0] for one, d in zip(centres, doubts, strict=True)]
+    table.insert(3, "holds_fit", alike)
     table.index = pd.Index(labels, name="mode")
     ranks = table["share"].rank(method="first", ascending=False)
     shown = np.flatnonzero(

@@ -57,7 +57,7 @@ def locate_fit(modes: pd.DataFrame) -> tuple[float, str]:
     heaviest += f"{top['distance_from_fit']:,} memberships."
     if not len(own):
         return 0.0, f"The fit lies in none of the modes that the draws visit. {heaviest}"
-    share, error = own.iloc[0][["share", "share_error"]]
+    share, error = own["share"].sum(), np.linalg.norm(own["share_error"])
     text = f"The fit's mode holds {share:.0%} ± {error:.0%} of the posterior."
     return float(share), text if top["holds_fit"] else f"{text} {heaviest}"
 

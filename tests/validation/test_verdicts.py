@@ -160,6 +160,18 @@ def test_an_empty_class_is_not_compared_and_its_mixing_does_not_count():
     assert "2 parameters of an empty class" in result.verdict.intervals_reason
 
 
+def test_a_class_that_only_the_fit_leaves_empty_is_shifted():
+    result = judged(normal((4, 300)), Z, Z * np.int8([0, 1]))
+    shifted = result.intervals.query("own_status == 'shifted'")
+    assert (list(shifted.index), result.verdict.intervals) == (["W[0,0]", "alpha[0]"], "shifted")
+
+
+def test_a_mode_that_comes_in_two_parts_holds_the_fit_with_both():
+    result = judged(normal((4, 300)), mode=np.arange(300) % 3 == 0)
+    assert result.modes["holds_fit"].tolist() == [True, True]
+    assert result.verdict.mode_share == pytest.approx(1)
+
+
 def test_a_class_that_the_posterior_lacks_is_shifted_and_its_vertices_are_listed():
     other = np.column_stack([Z[:, 0], np.roll(Z[:, 1], 5)])
     result = judged(normal((4, 300)), other)
