@@ -17,7 +17,7 @@ from common import as_matrix, data_folder, timed, warm_up
 import osbm
 from osbm.metrics import overlapping_nmi
 
-SEEDS = range(101, 103)
+SEEDS = [101]
 DEGREE_CLASSES = range(3)
 
 
