@@ -95,8 +95,8 @@ def judge_intervals(table: pd.DataFrame, method: str, lacking: Bools) -> Answer:
         return "inconclusive", "None fails beyond doubt, but the reference cannot confirm them."
     if "borderline" in counts:
         return "inconclusive", (
-            f"Of {len(compared)} intervals at {level}, {counts['borderline']} miss a threshold by "
-            f"less than the Monte Carlo error. {worst('borderline')}{left_out}"
+            f"Of {len(compared)} intervals at {level}, {counts['borderline']} lie within Monte "
+            f"Carlo error of a threshold. {worst('borderline')}{left_out}"
         )
     return "adequate", (
         f"All {len(compared)} intervals at {level} hold {mass.min():.1%} to {mass.max():.1%} of "
