@@ -197,8 +197,12 @@ def test_resuming_a_study_does_not_replace_another_commands_results(run, tmp_pat
     assert (status, "already holds results.json" in err) == (1, True)
 
 
-def test_only_the_command_gives_jax_a_cache(validation):
-    import jax
-
-    chosen = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
-    assert (jax.config.jax_compilation_cache_dir or "") == chosen
+def test_only_the_command_gives_jax_a_cache():
+    # A process of its own, since other tests run the command in this one.
+    program = (
+        "import jax, numpy, osbm\n"
+        "osbm.log_evidence(numpy.eye(5, k=1), 1, 'annealing', draws=4, warmup=0, seed=0)\n"
+        "assert not jax.config.jax_compilation_cache_dir and not jax.config.jax_enable_x64"
+    )
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    subprocess.run([sys.executable, "-c", program], env=clean, check=True)

@@ -34,7 +34,9 @@ def describe_modes(spec: Specification, index: pd.Index, tau: Floats, Z: Ints, m
     means = np.array([_mean_where(Z, mode == label) for label in labels])
     centres, doubts = (means > 0.5).astype(np.int8), np.minimum(means, 1 - means).sum(axis=(1, 2))
     table = mode_table(spec, centres, inside.mean(axis=(0, 1)), mean_error(inside), fit)
-    alike = [same_mode(spec, fit, one[None], d / 2)[0] for one, d in zip(centres, doubts, strict=True)]
+    alike = [
+        same_mode(spec, fit, one[None], d / 2)[0] for one, d in zip(centres, doubts, strict=True)
+    ]
     table.insert(3, "holds_fit", alike)
     table.index = pd.Index(labels, name="mode")
     ranks = table["share"].rank(method="first", ascending=False)

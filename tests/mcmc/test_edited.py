@@ -246,10 +246,8 @@ def test_a_model_that_cannot_be_sampled_is_refused_with_the_cause(model, message
 )
 def test_a_network_that_is_too_large_is_refused(n_vertices, kernel, message):
     network = Network.from_pairs(range(n_vertices), [(0, 1)], directed=False)
-    options = {"draws": 4, "warmup": 0, "seed": 0, "reference": None, "align": True}
-    starts = [np.eye(n_vertices, 2)]
     with pytest.raises(osbm.InputError, match=message):
-        sample_edited(network, SPEC, edit(), starts, progress=False, kernel=kernel, **options)
+        osbm.sample(network, 2, model=edit(), kernel=kernel)
 
 
 def test_numpyros_own_kernel_matches_the_sum_over_z():

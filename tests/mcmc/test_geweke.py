@@ -58,7 +58,7 @@ def largest_score(spec, n_vertices, n_rounds, missing=False, spoil=lambda target
             seen[0, 1] = np.nan
             seen[1, 0] = seen[1, 0] if spec.directed else np.nan
         target = spoil(make_target(spec, seen))
-        states, draws, _ = chains.advance(target, spec, states, chains.stretch_length(target))
+        states, draws = chains.advance(target, spec, states, chains.stretch_length(target))
         last = draws.at((0, -1))
         here = last.Z, last.W
         rounds.append((last.beta, spec.to_theta(last.W), last.alpha, last.Z, X))

@@ -16,6 +16,7 @@ from osbm.mcmc.arviz_compat import to_datasets
 from osbm.mcmc.container import read_container
 from osbm.model import Specification, log_likelihood, patterns
 from osbm.vbem import engine
+from osbm.vbem.corrections import Corrected
 from osbm.vbem.drawing import DRAW_BY_METHOD
 
 
@@ -34,7 +35,8 @@ def test_variational_draws_follow_the_intervals(fit):
         np.testing.assert_allclose(share.mean(axis=0), 0.1, atol=4 * np.sqrt(0.09 / n))
 
 
-def test_corrected_draws_follow_the_intervals_where_those_come_from_a_chain():
+def test_corrected_draws_follow_the_intervals_where_those_come_from_a_chain(monkeypatch):
+    monkeypatch.setattr(Corrected, "breaks_down", True)
     network, Z = planted(15, 1, seed=0, within=1.5, baseline=-2)
     fit = osbm.fit(network, 1, init=Z, seed=0)
     with pytest.warns(osbm.OsbmWarning, match="come from a short chain"):
