@@ -129,7 +129,9 @@ def _unfinished(populations: Populations, effort: float, evenly: bool) -> dict[i
     for q, population in populations.items():
         if share := effort * (q in earnest or _share_of_effort(populations, q, contenders)):
             cost, gain = population.step_cost, max(late, population.last_gain * (q in earnest))
-            first = (1 + rivals**2) * FIRST_WORK / n_models / (10 * cost + OVERHEAD)
+            # Many classes make a child dear, but do not make the first few children more telling.
+            least = FIRST_WORK * np.clip(cost / 200, 1, 10) ** 0.75 / n_models
+            first = (1 + rivals**2) * least / (10 * cost + OVERHEAD)
             patience = 4 + first + gain * min(2 + gain / 10, 20)
             work = MOST_WORK * (1 + cost / 100) ** 0.3 / n_models**0.5
             agreed = population.agreement / (1 + AGREEMENT * share)
