@@ -5,19 +5,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from osbm.api.judging import Judged, judge_fit, sample_models
 from osbm.mcmc.effort import Effort
 from osbm.mcmc.exploration import is_cheap, weigh_and_check
-from osbm.mcmc.limits import MAX_CLASSES, MIN_DRAWS
+from osbm.mcmc.limits import MAX_CLASSES
 from osbm.mcmc.modes import Survey, survey
 from osbm.mcmc.posterior import Posterior, draw_posterior
 from osbm.model import Specification
-from osbm.validation import classes, heldout
-from osbm.validation.choice import judge_classes
-from osbm.validation.comparison import Compared, Reference, approximation_of_fit, compare_with
+from osbm.validation import heldout
 from osbm.validation.predictive import n_replicates, predictive_checks
 from osbm.validation.result import Findings, Options
 from osbm.validation.thresholds import Thresholds
-from osbm.validation.verdict import Verdict
 from osbm.vbem.drawing import variational_draws
 from osbm.vbem.engine import Settings
 from osbm.vbem.fit import Fit
@@ -51,30 +49,36 @@ class Examination:
 
     def run(self) -> Findings:
         first, options = self.selection, self.options
-        for boost in (1, BOOST):
-            effort = Effort(options.chains, options.draws, options.warmup, boost)
-            fits = self._seek_modes(effort)
-            compared, posteriors, evidence, in_use = self._judge(fits, effort)
-            best, words = self.selection.best, [word for _, word, _ in compared.verdict.answers()]
-            curable = len(fits) > 1 or "inconclusive" in words[:2]
-            cheap = is_cheap(best.network, self._surveys[best.spec]) and options.chains > 1
-            if "inconclusive" not in words or not (curable and cheap and best.network.n_edges):
-                break
+        judged, posteriors = self.judge()
+        best = judged.best
         rng = np.random.default_rng([options.seed, 1])
         count = min(n_replicates(best.network), max(20, options.draws // 2))
         own = variational_draws(best.network, best.spec, best._full_tau, best.factors, count, rng)
         by_engine = {"vbem": own.at(0), "mcmc": posteriors[best.n_classes].raw.thinned(count)}
         return Findings(
-            **vars(compared),
+            **vars(judged.compared),
             selection=self.selection,
             posteriors={q: posterior.to_arviz() for q, posterior in posteriors.items()},
-            evidence=evidence,
-            classes_in_use=in_use,
+            evidence=judged.evidence,
+            classes_in_use=judged.in_use,
             predictive_checks=predictive_checks(best.network, by_engine, options.level, rng),
             held_out=self._held_out(rng),
             options=options,
             notes=tuple(filter(None, [self._note_on_optimum(first), self._note_on_degrees()])),
         )
+
+    def judge(self) -> tuple[Judged, dict[int, Posterior]]:
+        """The verdicts and the draws behind them, from a second round if that may settle them."""
+        options = self.options
+        for boost in (1, BOOST):
+            effort = Effort(options.chains, options.draws, options.warmup, boost)
+            judged, posteriors = self._judge(self._seek_modes(effort), effort)
+            best, words = judged.best, [word for _, word, _ in judged.verdict.answers()]
+            curable = len(judged.fits) > 1 or "inconclusive" in words[:2]
+            cheap = is_cheap(best.network, self._surveys[best.spec]) and options.chains > 1
+            if "inconclusive" not in words or not (curable and cheap and best.network.n_edges):
+                break
+        return judged, posteriors
 
     def _seek_modes(self, effort: Effort) -> dict[int, Fit]:
         """Search at each Q that matters, until the choice stands. Returns the fits of those Q."""
@@ -120,40 +124,14 @@ class Examination:
             )
             self.selection = Selection({**self.selection.fits, key: winner}, criterion)
 
-    def _judge(
-        self, fits: dict[int, Fit], effort: Effort
-    ) -> tuple[Compared, dict[int, Posterior], pd.DataFrame, pd.DataFrame]:
+    def _judge(self, fits: dict[int, Fit], effort: Effort) -> tuple[Judged, dict[int, Posterior]]:
         best, seed, running = self.selection.best, self.options.seed, (self.n_jobs, self.progress)
-        network, chosen = best.network, best.n_classes
-        shorter = effort._replace(draws=max(effort.draws // 4, min(effort.draws, 100), MIN_DRAWS))
-        efforts = [effort if q == chosen else shorter for q in fits]
         surveys = [
-            self._surveys[f.spec].including(network, f._full_tau, seed) for f in fits.values()
+            self._surveys[f.spec].including(f.network, f._full_tau, seed) for f in fits.values()
         ]
-        weighings = weigh_and_check(network, surveys, efforts, seed, *running)
-        posteriors, sampled = {}, {}
-        for (q, fit), weighing, own in zip(fits.items(), weighings, efforts, strict=True):
-            posteriors[q] = draw_posterior(network, weighing, own, seed, fit._full_tau, *running)
-            sampled[q] = classes.summarise(fit, weighing, posteriors[q])
-        posterior = posteriors[chosen]
-        reference = Reference(
-            best.spec,
-            best._index,
-            posterior.raw,
-            posterior.stats["mode"],
-            posterior.search_problems,
-            network.edge_pairs(),
-        )
-        level = self.options.level
-        compared = compare_with(approximation_of_fit(best, level), reference, level, self.limits)
-        family = dict(sorted((self.selection._family() | fits).items()))
-        evidence = classes.evidence_table(family, sampled, chosen)
-        in_use, used = classes.in_use_table(sampled), int(classes.in_use(best.memberships).sum())
-        word, why = judge_classes(evidence, in_use, chosen, used, self.limits)
-        verdict = replace(compared.verdict, n_classes=word, n_classes_reason=why)
-        if not network.n_edges:
-            verdict = _nothing_to_learn(verdict)
-        return replace(compared, verdict=verdict), posteriors, evidence, in_use
+        sampling = sample_models(fits, surveys, {best.n_classes}, effort, seed, *running)
+        family, level = self.selection._family(), self.options.level
+        return judge_fit(best, fits, family, sampling, level, self.limits), sampling.posteriors
 
     def _held_out(self, rng: np.random.Generator) -> pd.DataFrame:
         """Both engines start anew without the hidden pairs, so that nothing of them leaks in."""
@@ -205,12 +183,3 @@ class Examination:
             f"Q = {best.n_classes}. Try degree_classes=range({spec.degree_classes + 2}), or "
             f"--degree-classes 0:{spec.degree_classes + 1}."
         )
-
-
-def _nothing_to_learn(verdict: Verdict) -> Verdict:
-    """Without an observed edge the posterior only echoes the prior, and confirms nothing."""
-    reason = "A network without an observed edge says nothing about classes."
-    changes = {"n_classes": "inconclusive", "n_classes_reason": reason}
-    for name in ("intervals", "corrected_intervals"):
-        changes |= {name: "inconclusive", f"{name}_reason": "There is nothing to estimate."}
-    return replace(verdict, **changes)  # type: ignore[arg-type]

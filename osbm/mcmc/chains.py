@@ -11,7 +11,7 @@ from jax import Array, lax
 from osbm.arrays import Floats, Ints
 from osbm.mcmc.compiling import RUN_OFTEN, new_key
 from osbm.mcmc.kernels.pattern_gibbs import PatternGibbsState, initial_state, step
-from osbm.mcmc.kernels.target import Target, make_target
+from osbm.mcmc.kernels.target import DenseTarget, make_target
 from osbm.mcmc.limits import check_dense
 from osbm.model import Specification
 from osbm.model.draws import Draws
@@ -26,20 +26,20 @@ class Chains(NamedTuple):
     draws: Draws
 
 
-def posterior_target(network: Network, spec: Specification) -> Target:
+def posterior_target(network: Network, spec: Specification) -> DenseTarget:
     """The target of a network's chains. One that is too large for them is refused."""
     check_dense(network)
     return make_target(spec, network.to_dense())
 
 
-def stretch_length(target: Target) -> int:
+def stretch_length(target: DenseTarget) -> int:
     """The scans in one call: enough to hide its cost, few enough for progress and Ctrl-C."""
     return 10 if target.n_vertices <= 500 else 5
 
 
 @partial(jax.jit, compiler_options=RUN_OFTEN)
 def _stretch(
-    target: Target, state: PatternGibbsState
+    target: DenseTarget, state: PatternGibbsState
 ) -> tuple[PatternGibbsState, dict[str, Array]]:
     def scan(state: PatternGibbsState, _: None) -> tuple[PatternGibbsState, dict]:
         state = step(target, state)
@@ -65,7 +65,7 @@ def restart(
 
 
 def advance(
-    target: Target,
+    target: DenseTarget,
     spec: Specification,
     states: Sequence[PatternGibbsState],
     n_draws: int,

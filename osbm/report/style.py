@@ -1,8 +1,11 @@
 """What the plots share. Matplotlib loads on first use."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from osbm.text import escape_controls
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Axes: TypeAlias = Any
 
@@ -20,14 +23,14 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
     return ax
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> "Figure":
     """A figure that pyplot does not know of: it needs no display and no closing."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def class_colours(n_classes: int) -> list[Any]:
+def class_colours(n_classes: int) -> list[str | tuple[float, float, float, float]]:
     from matplotlib import colormaps
 
     paired = [colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2))]

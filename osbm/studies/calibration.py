@@ -5,7 +5,7 @@ uniform. The quantities are those that no relabelling of the classes changes.
 """
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,12 @@ from osbm.network import Network
 from osbm.studies.designs import seeds_for
 from osbm.studies.figures import rank_curves
 from osbm.studies.reference import posterior_of
-from osbm.studies.runner import run_study
+from osbm.studies.runner import Row, run_study
 from osbm.vbem.drawing import variational_draws
 from osbm.vbem.fitting import quick_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 N_DRAWS = 49
 """Ranks run from 0 to this."""
@@ -50,7 +53,7 @@ def rank(truth: float, draws: Floats, rng: np.random.Generator) -> int:
     return int((draws < truth).sum() + rng.integers((draws == truth).sum() + 1))
 
 
-def _one_network(seed: int, n_vertices: int, replicate: int) -> list[dict[str, Any]]:
+def _one_network(seed: int, n_vertices: int, replicate: int) -> list[Row]:
     seeds, prior = seeds_for([seed, n_vertices, replicate], 4), SPEC.prior
     rng = np.random.default_rng(seeds[0])
     beta = rng.gamma(prior.a, 1 / prior.b)
@@ -122,7 +125,7 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"uniformity": uniformity(results)}
 
 
-def figures(results: pd.DataFrame) -> dict[str, Any]:
+def figures(results: pd.DataFrame) -> dict[str, "Figure"]:
     n = results["network"].nunique()
     curves = {
         quantity: {

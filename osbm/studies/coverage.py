@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,11 @@ from osbm.model.symmetry import Matching, match_classes
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import coverage_curves
 from osbm.studies.reference import posterior_of
-from osbm.studies.runner import run_study
+from osbm.studies.runner import Row, run_study
 from osbm.vbem.fitting import quick_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LEVEL = 0.99
 SIZES = range(10, 101, 10)
@@ -33,7 +36,7 @@ SPEC = Specification(3)
 EFFORT = Effort(chains=2, draws=600, warmup=30)
 
 
-def _one_network(seed: int, task: tuple[str, int, int]) -> list[dict[str, Any]]:
+def _one_network(seed: int, task: tuple[str, int, int]) -> list[Row]:
     """The planted Z serves only to name the classes, once both engines have finished."""
     name, n_vertices, replicate = task
     design = Design(n_vertices, SPEC.n_classes, *DESIGNS[name])
@@ -129,7 +132,7 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"summary": summary(results), "coverage": coverage(results)}
 
 
-def figures(results: pd.DataFrame) -> dict[str, Any]:
+def figures(results: pd.DataFrame) -> dict[str, "Figure"]:
     return {
         "coverage": coverage_curves(coverage(results), LEVEL, band(results["network"].nunique()))
     }

@@ -1,11 +1,15 @@
 """The figures of the studies."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from osbm.arrays import Floats
 from osbm.report.style import COLOURS, LABELS, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _settings(results: pd.DataFrame) -> Any:
@@ -18,7 +22,7 @@ def _settings(results: pd.DataFrame) -> Any:
     return figure, zip(panels, (part for _, part in parts), strict=True)
 
 
-def confusion_matrices(results: pd.DataFrame, criterion: str, candidates: range) -> Any:
+def confusion_matrices(results: pd.DataFrame, criterion: str, candidates: range) -> "Figure":
     figure, panels = _settings(results)
     for ax, part in panels:
         counts = pd.crosstab(part["true_classes"], part[criterion])
@@ -37,7 +41,7 @@ def confusion_matrices(results: pd.DataFrame, criterion: str, candidates: range)
     return figure
 
 
-def distance_boxes(results: pd.DataFrame) -> Any:
+def distance_boxes(results: pd.DataFrame) -> "Figure":
     figure, panels = _settings(results)
     for ax, part in panels:
         sizes, values = zip(*part.groupby("true_classes")["distance"], strict=True)
@@ -48,7 +52,7 @@ def distance_boxes(results: pd.DataFrame) -> Any:
     return figure
 
 
-def coverage_curves(table: pd.DataFrame, level: float, band: tuple[float, float]) -> Any:
+def coverage_curves(table: pd.DataFrame, level: float, band: tuple[float, float]) -> "Figure":
     designs, parameters = (table.index.unique(name) for name in ("design", "parameter"))
     figure = new_figure(12, 5.2)
     grid = figure.subplots(len(designs), len(parameters), sharex=True, sharey="row", squeeze=False)
@@ -67,7 +71,9 @@ def coverage_curves(table: pd.DataFrame, level: float, band: tuple[float, float]
     return figure
 
 
-def rank_curves(curves: dict[str, dict[str, Any]], grid: Any, band: Any) -> Any:
+def rank_curves(
+    curves: dict[str, dict[str, Floats]], grid: Floats, band: tuple[Floats, Floats]
+) -> "Figure":
     """`curves` holds, by quantity and engine, the ECDF of the ranks on `grid`."""
     figure = new_figure(11, 5.5)
     panels = figure.subplots(2, -(-len(curves) // 2), sharex=True, sharey=True).ravel()
@@ -86,7 +92,7 @@ def rank_curves(curves: dict[str, dict[str, Any]], grid: Any, band: Any) -> Any:
     return figure
 
 
-def evidence_errors(rows: pd.DataFrame) -> Any:
+def evidence_errors(rows: pd.DataFrame) -> "Figure":
     """Each estimate's difference from the reference, against its own standard error."""
     figure = new_figure(8, 5)
     ax = figure.subplots()

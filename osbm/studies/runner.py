@@ -18,6 +18,8 @@ from osbm.progress import progress_bar
 
 Key = TypeVar("Key", bound=Hashable)
 Task = TypeVar("Task")
+Row: TypeAlias = dict[str, object]
+"""One line of a study's results, by column."""
 Json: TypeAlias = Any
 """A value as `json.loads` gives it. Each study knows the layout of its own."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from scipy import stats
@@ -12,10 +12,13 @@ from osbm.checks import InputError, whole_number
 from osbm.model import Specification
 from osbm.studies.designs import Design, seeds_for
 from osbm.studies.figures import confusion_matrices, distance_boxes
-from osbm.studies.runner import run_study
+from osbm.studies.runner import Row, run_study
 from osbm.vbem.engine import Settings
 from osbm.vbem.fitting import best_of, fit_by_search, fit_from
 from osbm.vbem.selection import CRITERIA, Selection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TRUE_CLASSES = range(2, 8)
 CANDIDATES = range(2, 9)
@@ -44,7 +47,7 @@ def task_seeds(seed: int, design: Design, replicate: int) -> list[int]:
     )
 
 
-def _one_network(seed: int, task: tuple[Design, int]) -> dict[str, Any]:
+def _one_network(seed: int, task: tuple[Design, int]) -> Row:
     design, replicate = task
     network_seed, fit_seed = task_seeds(seed, design, replicate)
     network, Z = design.draw(network_seed)
@@ -122,7 +125,7 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def figures(results: pd.DataFrame) -> dict[str, Any]:
+def figures(results: pd.DataFrame) -> dict[str, "Figure"]:
     matrices = {f"confusion_{c}": confusion_matrices(results, c, CANDIDATES) for c in CRITERIA}
     return matrices | {"distance": distance_boxes(results)}
 

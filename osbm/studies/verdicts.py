@@ -7,7 +7,7 @@ search, particle or draw with those runs, then judges the very fits that they ju
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from zlib import crc32
 
 import networkx as nx
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from osbm.api.judging import Judged
 from osbm.checks import InputError, whole_number
 from osbm.datasets import lesmis
 from osbm.io.readers.reading import read_network
@@ -23,10 +24,13 @@ from osbm.mcmc.limits import check_limits
 from osbm.model import Specification
 from osbm.network import Network
 from osbm.studies.designs import Design, seeds_for
-from osbm.studies.examining import LEVEL, LIMITS, Judged, examine, reexamine
+from osbm.studies.examining import LEVEL, LIMITS, examine, reexamine
 from osbm.studies.figures import evidence_errors
-from osbm.studies.runner import run_study
+from osbm.studies.runner import Row, run_study
 from osbm.validation.intervals import FAILURES, UNCOMPARED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Case(NamedTuple):
@@ -77,9 +81,7 @@ def real_networks(sources: Sequence[str]) -> dict[str, Network]:
     return networks
 
 
-def _one_network(
-    seed: int, n_runs: int, effort: Effort, task: tuple[str, Case, int]
-) -> list[dict[str, Any]]:
+def _one_network(seed: int, n_runs: int, effort: Effort, task: tuple[str, Case, int]) -> list[Row]:
     name, (source, most_classes, directed), replicate = task
     first, last, *seeds = seeds_for([seed, crc32(name.encode()), replicate], 2 + n_runs)
     network = source.draw(first, directed)[0] if isinstance(source, Design) else source
@@ -95,7 +97,7 @@ def _one_network(
     ]
 
 
-def _verdicts(run: Judged, reference: Judged) -> Iterable[dict[str, Any]]:
+def _verdicts(run: Judged, reference: Judged) -> Iterable[Row]:
     answers = zip(QUESTIONS, run.verdict.answers(), reference.verdict.answers(), strict=True)
     for question, (_, word, reason), (_, expected, _) in answers:
         yield {
@@ -124,7 +126,7 @@ def at_face_value(judged: Judged, question: str) -> str:
     return "adequate" if meets.all() else "failure"
 
 
-def _evidences(run: Judged, reference: Judged) -> Iterable[dict[str, Any]]:
+def _evidences(run: Judged, reference: Judged) -> Iterable[Row]:
     for q in run.fits:
         own, other = run.evidence.loc[q], reference.evidence.loc[q]
         yield {
@@ -244,7 +246,7 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"errors": errors(results), "designs": by_design(results), "evidence": evidence(results)}
 
 
-def figures(results: pd.DataFrame) -> dict[str, Any]:
+def figures(results: pd.DataFrame) -> dict[str, "Figure"]:
     return {"evidence": evidence_errors(_reliable(results))}
 
 

@@ -17,7 +17,7 @@ from osbm.model.patterns import encode
 from osbm.network import Network
 from osbm.vbem.algebra import algebra_of
 from osbm.vbem.factors import Beta, Factors, Gamma, Gaussian
-from osbm.vbem.laplace import Counts, Mode, count, find_mode, information, pattern_logits
+from osbm.vbem.laplace import Mode, PatternCounts, count, find_mode, information, pattern_logits
 from osbm.vbem.neighbours import flip_gains, flip_probabilities, score_moments
 
 MAX_MISSING = 0.75
@@ -31,7 +31,7 @@ MAX_LOGIT_VARIANCE = 4.0
 class Anchor(NamedTuple):
     """The point (Ẑ, θ̂) around which both corrections expand the exact likelihood."""
 
-    counts: Counts
+    counts: PatternCounts
     """The sufficient statistics of X at Ẑ."""
     mode: Mode
     """Laplace's approximation of p(θ | X, Ẑ)."""
@@ -125,7 +125,7 @@ def widen_for_beta(covariance: Floats, offset: Floats, beta: Gamma) -> Floats:
     return covariance + np.outer(along, along) / (1 - min(share, MAX_MISSING))
 
 
-def skew_shift(spec: Specification, counts: Counts, p: Floats, covariance: Floats) -> Floats:
+def skew_shift(spec: Specification, counts: PatternCounts, p: Floats, covariance: Floats) -> Floats:
     """The mean of p(θ | X, Ẑ) less its mode, to first order: −½ J⁻¹ Σ g″(a) Var(a) x.
 
     Args:

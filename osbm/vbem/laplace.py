@@ -23,7 +23,7 @@ MAX_STEP = 3.0
 """From a poor start, a Newton step on rare edges overshoots by far; no entry moves more."""
 
 
-class Counts(NamedTuple):
+class PatternCounts(NamedTuple):
     """All that the exact likelihood needs of X and Z."""
 
     patterns: Ints
@@ -60,22 +60,24 @@ class Mode(NamedTuple):
         return self.height - self.precision.log_determinant() / 2
 
 
-def count(graph: Graph, spec: Specification, codes: Ints) -> Counts:
+def count(graph: Graph, spec: Specification, codes: Ints) -> PatternCounts:
     """The sufficient statistics, for memberships given as one integer code a vertex."""
     algebra = algebra_of(spec)
     patterns, group, sizes = group_by_pattern(codes)
     rows = decode_with_constant(patterns, spec.n_columns)
     linear = algebra.parameter_vector(rows.T @ count_between(graph.edges, group, len(rows)) @ rows)
     pairs = observed_between(graph, group, sizes)
-    return Counts(patterns, group, sizes, rows, algebra.features(rows), pairs, linear)
+    return PatternCounts(patterns, group, sizes, rows, algebra.features(rows), pairs, linear)
 
 
-def pattern_logits(spec: Specification, counts: Counts, theta: Floats) -> Floats:
+def pattern_logits(spec: Specification, counts: PatternCounts, theta: Floats) -> Floats:
     """G×G: the logit of an edge from each pattern to each pattern."""
     return counts.rows @ spec.to_matrix(theta) @ counts.rows.T
 
 
-def information(spec: Specification, counts: Counts, curvature: Floats, beta: float) -> Floats:
+def information(
+    spec: Specification, counts: PatternCounts, curvature: Floats, beta: float
+) -> Floats:
     """βI + Σ c xxᵀ, for the total curvature c of each block."""
     matrix = algebra_of(spec).parameter_matrix(counts.features.T @ curvature @ counts.features)
     matrix.ravel()[:: len(matrix) + 1] += beta
@@ -94,7 +96,9 @@ def logistic_sums(logits: Floats, pairs: Floats) -> tuple[float, Floats, Floats]
     return total, mean, variance
 
 
-def find_mode(spec: Specification, counts: Counts, theta: Floats, beta: Gamma, tol: float) -> Mode:
+def find_mode(
+    spec: Specification, counts: PatternCounts, theta: Floats, beta: Gamma, tol: float
+) -> Mode:
     """Damped Newton steps on θ, and updates of β, until they promise less than `tol` nats.
 
     The steps maximise log p(X | Z, θ) − E[β] ‖θ − θ₀‖²/2, from the given `theta` and `beta`. With
@@ -139,7 +143,7 @@ def find_mode(spec: Specification, counts: Counts, theta: Floats, beta: Gamma, t
     return Mode(theta, beta, precision, float(height))
 
 
-def approximate_bound(spec: Specification, counts: Counts, mode: Mode) -> float:
+def approximate_bound(spec: Specification, counts: PatternCounts, mode: Mode) -> float:
     """IL_osbm at these hard memberships, nearly: log p(X, Z) with the curvature 2λ(|a|)."""
     xi = np.abs(pattern_logits(spec, counts, mode.theta)) + 1e-8
     curvature = counts.pairs * np.tanh(xi / 2) / (2 * xi)

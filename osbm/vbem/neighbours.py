@@ -13,7 +13,7 @@ from osbm.arrays import Floats, Ints
 from osbm.model import Specification
 from osbm.model.patterns import decode_with_constant
 from osbm.network import Network
-from osbm.vbem.laplace import Counts
+from osbm.vbem.laplace import PatternCounts
 
 NEGLIGIBLE = 1e-4
 """Flips that are less probable than this are left out of the moments of the score."""
@@ -36,7 +36,9 @@ def roles_of(network: Network, W: Floats) -> list[Role]:
     return roles
 
 
-def flip_gains(network: Network, spec: Specification, counts: Counts, theta: Floats) -> Floats:
+def flip_gains(
+    network: Network, spec: Specification, counts: PatternCounts, theta: Floats
+) -> Floats:
     """N×Q: Δ_iq, the change in log p(X, Z | θ) from flipping Z_iq, with α integrated out.
 
     Joining class q has the prior odds (η⁰ + n) / (ζ⁰ + N − 1 − n), for its n other members. Each
@@ -65,7 +67,7 @@ def flip_probabilities(gains: Floats) -> Floats:
 
 
 def score_moments(
-    network: Network, spec: Specification, counts: Counts, theta: Floats, flips: Floats
+    network: Network, spec: Specification, counts: PatternCounts, theta: Floats, flips: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and covariance of the change in the score ∇θ log p(X | Z, θ) under these flips.
 
@@ -91,7 +93,7 @@ def score_moments(
 
 
 def _scores(
-    roles: list[Role], spec: Specification, counts: Counts, vertices: Ints, codes: Ints
+    roles: list[Role], spec: Specification, counts: PatternCounts, vertices: Ints, codes: Ints
 ) -> Floats:
     """For each vertex, Σ (X − g(a)) x over its own pairs, if it had the pattern in `codes`."""
     distinct, which = np.unique(codes, return_inverse=True)

@@ -14,7 +14,7 @@ from osbm.checks import InputError
 from osbm.io.readers.cells import are_marks, to_flag
 from osbm.io.readers.matrices import Matrix, matrix_ties, numbers_are_matrix
 from osbm.io.readers.tables import audit
-from osbm.io.readers.tables.columns import Sample, choose_roles
+from osbm.io.readers.tables.columns import Preview, choose_roles
 from osbm.io.readers.tables.headings import named_ends, nominations
 from osbm.io.readers.tables.readings import Fault, Reading, settle
 from osbm.io.readers.ties import Ties, apply_types, stated
@@ -140,7 +140,7 @@ def _holds_numbers(column: pd.Series) -> bool:
 
 def _edge_frame(frame: pd.DataFrame, reading: Reading) -> Ties:
     cells = [_texts(column) for _, column in frame.head(2000).items()]
-    sample = Sample(frame.columns.tolist(), cells)
+    sample = Preview(frame.columns.tolist(), cells)
     sample.numeric = [_holds_numbers(column) for _, column in frame.items()]
     roles = choose_roles(sample, reading)
     ends = frame.iloc[:, [roles.source, roles.target]].astype(object).to_numpy()

@@ -16,7 +16,7 @@ from osbm.mcmc.chains import advance, posterior_target, start_chains
 from osbm.mcmc.evidence.estimate import Estimate
 from osbm.mcmc.evidence.mode_mass import mode_mass
 from osbm.mcmc.evidence.regions import distances, overlap, profile, union
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 from osbm.model import Specification
 from osbm.model.draws import Draws
 from osbm.network import Network
@@ -175,7 +175,7 @@ def weigh_problems(
 
 
 def _run(
-    target: Target,
+    target: DenseTarget,
     spec: Specification,
     starts: Sequence[Ints],
     draws: int,

@@ -15,7 +15,7 @@ from osbm.mcmc.compiling import RUN_OFTEN
 from osbm.mcmc.evidence.anchors import matches, needed_flips, relabel
 from osbm.mcmc.evidence.regression import prior_of_weights
 from osbm.mcmc.kernels.memberships import log_transitions
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 from osbm.model import Specification, complement_matrix
 from osbm.model.draws import Draws
 
@@ -33,7 +33,7 @@ class Factor(NamedTuple):
 class Ordinate:
     """What the reduced runs of one estimate share."""
 
-    target: Target
+    target: DenseTarget
     spec: Specification
     Z_star: Ints
     anchors: list[int]
@@ -108,7 +108,7 @@ class Ordinate:
         run = advance(still, self.spec, states, n_scans, discard=warmup).draws
         return self.spec.to_theta(run.W)
 
-    def _holding(self, n_fixed: int) -> Target:
+    def _holding(self, n_fixed: int) -> DenseTarget:
         return self.target._replace(n_fixed=np.int64(n_fixed))
 
 
@@ -128,12 +128,12 @@ def _resample(
 
 
 @partial(jax.jit, compiler_options=RUN_OFTEN)
-def _some_transitions(target: Target, Z: Array, W: Array, goals: Array) -> Array:
+def _some_transitions(target: DenseTarget, Z: Array, W: Array, goals: Array) -> Array:
     arrays = (Z.astype(float), W, goals.astype(float))
     return jax.lax.map(lambda draw: log_transitions(target, *draw), arrays)
 
 
-def _transitions(target: Target, Z: Ints, W: Floats, goals: Ints) -> Floats:
+def _transitions(target: DenseTarget, Z: Ints, W: Floats, goals: Ints) -> Floats:
     """`log_transitions` of each draw, in batches of one size, so that one program serves."""
     length, parts = stretch_length(target), []
     with jax.enable_x64(True):

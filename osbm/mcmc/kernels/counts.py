@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from osbm.arrays import Floats
-from osbm.mcmc.kernels.target import AnyArray, Target
+from osbm.mcmc.kernels.target import AnyArray, DenseTarget
 from osbm.model import with_constant
 
 
-class Counts(NamedTuple):
+class DenseCounts(NamedTuple):
     """What the likelihood needs to know, on R = min(2^Q, N) rows: patterns, or else vertices."""
 
     rows: Array
@@ -28,7 +28,7 @@ def all_patterns(n_bits: int) -> Floats:
     return (np.arange(2**n_bits)[:, None] >> np.arange(n_bits) & 1).astype(float)
 
 
-def by_pattern(target: Target) -> bool:
+def by_pattern(target: DenseTarget) -> bool:
     """Whether rows are patterns. A few more rows than vertices still pay, as tables."""
     return 2**target.n_classes <= max(target.n_vertices, 128)
 
@@ -38,7 +38,7 @@ def pattern_codes(Z: Array) -> Array:
     return (Z * 2 ** np.arange(Z.shape[-1])).sum(axis=-1).astype(int)
 
 
-def count(target: Target, Z: Array) -> Counts:
+def count(target: DenseTarget, Z: Array) -> DenseCounts:
     """Edges and observed pairs between the rows."""
     if by_pattern(target):
         rows = jnp.asarray(all_patterns(target.n_classes))
@@ -56,7 +56,7 @@ def count(target: Target, Z: Array) -> Counts:
     every_pair = jnp.outer(sizes, sizes) - jnp.diag(sizes)
     pairs = every_pair if target.observed is None else between(target.observed)
     edges = between(target.links)
-    return Counts(
+    return DenseCounts(
         with_constant(rows),
         target.weight * edges.astype(float),
         target.weight * pairs.astype(float),
@@ -68,17 +68,17 @@ def softplus(a: Array) -> Array:
     return jnp.maximum(a, 0) + jnp.log(1 + jnp.exp(-jnp.abs(a)))
 
 
-def row_logits(target: Target, counts: Counts, theta: Array) -> Array:
+def row_logits(target: DenseTarget, counts: DenseCounts, theta: Array) -> Array:
     """R×R: the logit of an edge from one row to another."""
     return counts.rows @ target.to_matrix(theta) @ counts.rows.T
 
 
-def log_likelihood(target: Target, counts: Counts, theta: Array) -> Array:
+def log_likelihood(target: DenseTarget, counts: DenseCounts, theta: Array) -> Array:
     """log p(X | Z, θ) = Σ (edges · a − pairs · log(1 + eᵃ)), over pairs of rows with logits a."""
     a = row_logits(target, counts, theta)
     return (counts.edges * a - counts.pairs * softplus(a)).sum()
 
 
-def project(target: Target, counts: Counts, values: Array) -> Array:
+def project(target: DenseTarget, counts: DenseCounts, values: Array) -> Array:
     """The transpose of `row_logits`: from a value for each pair of rows to one for each θ."""
     return (counts.rows.T @ values @ counts.rows).reshape(-1) @ target.basis

@@ -10,7 +10,7 @@ from jax.scipy.linalg import solve_triangular
 from osbm.mcmc.kernels.counts import log_likelihood, project, row_logits
 from osbm.mcmc.kernels.laplace import Position
 from osbm.mcmc.kernels.priors import log_prior_weights
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 
 
 class HMCInfo(NamedTuple):
@@ -22,7 +22,7 @@ class HMCInfo(NamedTuple):
 
 
 def leapfrog(
-    target: Target, position: Position, momentum: Array, step_size: Array, n_steps: int = 4
+    target: DenseTarget, position: Position, momentum: Array, step_size: Array, n_steps: int = 4
 ) -> tuple[Array, Array]:
     """θ and the momentum after `n_steps`. The momentum is standard normal, in whitened θ."""
     counts, beta = position.counts, position.beta
@@ -41,7 +41,7 @@ def leapfrog(
 
 
 def hamiltonian_move(
-    target: Target,
+    target: DenseTarget,
     position: Position,
     momentum: Array,
     step_size: Array,

@@ -12,15 +12,15 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from osbm.mcmc.kernels.counts import Counts, count, log_likelihood
+from osbm.mcmc.kernels.counts import DenseCounts, count, log_likelihood
 from osbm.mcmc.kernels.laplace import LaplaceFit, Position, fit_laplace
 from osbm.mcmc.kernels.noise import choose
 from osbm.mcmc.kernels.priors import log_prior
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 
 
 def jump(
-    target: Target, Z: Array, theta: Array, beta: Array, uniforms: Array, settling: Array
+    target: DenseTarget, Z: Array, theta: Array, beta: Array, uniforms: Array, settling: Array
 ) -> tuple[Position, Array]:
     """The position after the move, and its probability of acceptance. It takes five uniforms.
 
@@ -34,7 +34,7 @@ def jump(
     new_Z, new_beta, log_hastings = propose(target, Z, beta, uniforms[1:])
     Zs, betas = jnp.stack([Z, new_Z]), jnp.stack([beta, new_beta])
 
-    def fit_side(side: tuple[Array, Array]) -> tuple[Counts, LaplaceFit]:
+    def fit_side(side: tuple[Array, Array]) -> tuple[DenseCounts, LaplaceFit]:
         counts = count(target, side[0])
         return counts, fit_laplace(target, counts, side[1])
 
@@ -56,7 +56,7 @@ def jump(
 
 
 def propose(
-    target: Target,
+    target: DenseTarget,
     Z: Array,
     beta: Array,
     uniforms: Array,
@@ -76,7 +76,7 @@ def propose(
     return new_Z, beta * factor, (_log_pair_probabilities(target, new_Z) - log_choices)[pair]
 
 
-def _log_pair_probabilities(target: Target, Z: Array) -> Array:
+def _log_pair_probabilities(target: DenseTarget, Z: Array) -> Array:
     """Q²: the log probability of choosing each pair of classes.
 
     It is high where a cell of their 2×2 table is nearly empty, since W can then follow an XOR.
@@ -91,7 +91,7 @@ def _log_pair_probabilities(target: Target, Z: Array) -> Array:
     return jnp.log(weights / weights.sum())
 
 
-def _change_classes(target: Target, Z: Array, q: Array, r: Array, uniforms: Array) -> Array:
+def _change_classes(target: DenseTarget, Z: Array, q: Array, r: Array, uniforms: Array) -> Array:
     """A random map that is its own inverse.
 
     Class q is complemented if r = q. Otherwise it is swapped with a class r of another kind, or
@@ -104,7 +104,7 @@ def _change_classes(target: Target, Z: Array, q: Array, r: Array, uniforms: Arra
     return jnp.where((target.kinds[q] != target.kinds[r]) & (uniforms[1] < 0.5), swapped, changed)
 
 
-def _keeps_fixed_vertices(target: Target, Z: Array, proposal: Array) -> Array:
+def _keeps_fixed_vertices(target: DenseTarget, Z: Array, proposal: Array) -> Array:
     """Whether a proposal leaves alone the vertices that a reduced run holds fixed."""
     changed = (proposal != Z).any(axis=1)[target.order]
     return ~(changed & (jnp.arange(len(Z)) < target.n_fixed)).any()

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from osbm.mcmc.kernels.counts import Counts, log_likelihood, project, row_logits
+from osbm.mcmc.kernels.counts import DenseCounts, log_likelihood, project, row_logits
 from osbm.mcmc.kernels.priors import log_prior
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 
 
 class LaplaceFit(NamedTuple):
@@ -28,12 +28,14 @@ class Position(NamedTuple):
     Z: Array
     theta: Array
     beta: Array
-    counts: Counts
+    counts: DenseCounts
     fit: LaplaceFit
     log_likelihood: Array
 
 
-def fit_laplace(target: Target, counts: Counts, beta: Array, n_steps: int = 4) -> LaplaceFit:
+def fit_laplace(
+    target: DenseTarget, counts: DenseCounts, beta: Array, n_steps: int = 4
+) -> LaplaceFit:
     """Iteratively reweighted least squares, from the empirical logits.
 
     With a the logits, p = g(a), e the edges and n the pairs between rows, and x their covariates,
@@ -67,7 +69,7 @@ def fit_laplace(target: Target, counts: Counts, beta: Array, n_steps: int = 4) -
     return lax.fori_loop(0, n_steps, newton, (a, start))[1]
 
 
-def log_marginal(target: Target, position: Position) -> Array:
+def log_marginal(target: DenseTarget, position: Position) -> Array:
     """Laplace's approximation of log p(X, Z, log β), up to a constant."""
     mean, root = position.fit
     peak = log_likelihood(target, position.counts, mean)

@@ -19,7 +19,7 @@ from jax import Array, lax
 
 from osbm.mcmc.kernels.counts import all_patterns, by_pattern, pattern_codes, softplus
 from osbm.mcmc.kernels.noise import choose
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 from osbm.model import logits, with_constant
 
 MAX_WHOLE_PATTERN = 7
@@ -52,7 +52,7 @@ def blocks_of_classes(n_classes: int, shift: Array | int) -> Array:
 
 
 def draw_memberships(
-    target: Target,
+    target: DenseTarget,
     Z: Array,
     W: Array,
     uniforms: Array,
@@ -72,7 +72,7 @@ def draw_memberships(
     return end.Z[:-1].T.astype(float), end.log_probability.sum()
 
 
-def log_transitions(target: Target, Z: Array, W: Array, goal: Array) -> Array:
+def log_transitions(target: DenseTarget, Z: Array, W: Array, goal: Array) -> Array:
     """N: the log probability that a scan from Z gives each vertex in turn its row of `goal`."""
     blocks = blocks_of_classes(target.n_classes, 0)
 
@@ -83,7 +83,7 @@ def log_transitions(target: Target, Z: Array, W: Array, goal: Array) -> Array:
 
 
 def _scan(
-    target: Target,
+    target: DenseTarget,
     Z: Array,
     W: Array,
     blocks: Array,
@@ -152,7 +152,9 @@ def _scan(
     return lax.fori_loop(target.n_fixed * n_blocks, len(Z) * n_blocks, visit, start)
 
 
-def _cost_by_vertex(target: Target, W: Array, candidates: Array, vertex: Array, Z: Array) -> Array:
+def _cost_by_vertex(
+    target: DenseTarget, W: Array, candidates: Array, vertex: Array, Z: Array
+) -> Array:
     """The same sum term by term, for when there are more patterns than vertices."""
     terms = softplus(with_constant(candidates) @ jnp.stack([W, W.T]) @ Z.astype(float))
     if target.observed is None:

@@ -8,11 +8,11 @@ from osbm.mcmc.kernels.counts import all_patterns
 from osbm.mcmc.kernels.memberships import blocks_of_classes
 from osbm.mcmc.kernels.noise import choose
 from osbm.mcmc.kernels.priors import log_prior_memberships, precision_conditional
-from osbm.mcmc.kernels.target import Target
+from osbm.mcmc.kernels.target import DenseTarget
 
 
 def draw_orientation(
-    target: Target, Z: Array, theta: Array, uniform: Array, shift: Array
+    target: DenseTarget, Z: Array, theta: Array, uniform: Array, shift: Array
 ) -> tuple[Array, Array]:
     """New Z and θ, drawn among the complements of a block of classes (all, at small Q).
 

@@ -19,7 +19,7 @@ from osbm.mcmc.kernels.memberships import blocks_of_classes, draw_memberships
 from osbm.mcmc.kernels.noise import draw_noise, to_normal
 from osbm.mcmc.kernels.orientation import draw_orientation
 from osbm.mcmc.kernels.priors import draw_precision, draw_proportions
-from osbm.mcmc.kernels.target import AnyArray, Scalar, Target, make_target
+from osbm.mcmc.kernels.target import AnyArray, DenseTarget, Scalar, make_target
 from osbm.model import Specification
 
 SETTLING_SCANS = 5
@@ -74,7 +74,7 @@ def initial_state(
     )
 
 
-def step(target: Target, state: PatternGibbsState) -> PatternGibbsState:
+def step(target: DenseTarget, state: PatternGibbsState) -> PatternGibbsState:
     """One scan: Z and the orientation with α and β integrated out; then β, a jump, θ and α."""
     n_vertices, n_classes = target.n_vertices, target.n_classes
     rng_key, key = random.split(state.rng_key)

@@ -18,7 +18,7 @@ AnyArray: TypeAlias = Array | np.ndarray
 Scalar: TypeAlias = Array | np.float64 | np.int64 | np.bool_
 
 
-class Target(NamedTuple):
+class DenseTarget(NamedTuple):
     """The distribution that the moves leave invariant: p(Z, θ, α, β) p(X | Z, θ)^power."""
 
     links: AnyArray
@@ -68,7 +68,7 @@ class Target(NamedTuple):
         return W.reshape(*W.shape[:-2], -1) @ (self.basis / self.basis.sum(axis=0).clip(1))
 
 
-def make_target(spec: Specification, X: AnyArray) -> Target:
+def make_target(spec: Specification, X: AnyArray) -> DenseTarget:
     """The posterior given the N×N adjacency matrix `X`, which has NaN for missing pairs.
 
     As in the NumPyro model, only the upper triangle counts if `spec` is undirected. `X` may be
@@ -86,7 +86,7 @@ def make_target(spec: Specification, X: AnyArray) -> Target:
         return xp.stack([matrix, matrix.T], axis=1).astype(np.float32)
 
     padding = (0, spec.mask.size - spec.n_parameters)
-    return Target(
+    return DenseTarget(
         both_ways(observed & (X > 0)),
         both_ways(observed) if traced or not np.array_equal(observed, pairs) else None,
         np.float64(spec.pair_weight),

@@ -4,7 +4,7 @@ import numpy as np
 
 from osbm.checks import InputError
 from osbm.io.readers.cells import are_marks, is_flag, is_number, is_value, shorten
-from osbm.io.readers.tables.columns import Roles, Sample
+from osbm.io.readers.tables.columns import Preview, Roles
 from osbm.io.readers.tables.headings import is_weight_heading
 from osbm.io.readers.tables.names import audit_names
 from osbm.io.readers.tables.readings import NEIGHBOURS, Fault, Reading
@@ -71,7 +71,7 @@ def _vertex_count(row: list[str], names: set[str], n_rows: int) -> int:
     return 0
 
 
-def edges(ties: Ties, sample: Sample, roles: Roles, reading: Reading) -> Ties:
+def edges(ties: Ties, sample: Preview, roles: Roles, reading: Reading) -> Ties:
     """Question a weight that leaves no edge, a column that is ignored, and then the names."""
     ends, weights = sample.named(*roles[:2]), ties.weights
     if weights is not None and roles.weight is not None:

@@ -11,7 +11,7 @@ from scipy import sparse
 from osbm.checks import InputError
 from osbm.io.readers.cells import DIAGONAL_MARKS, are_marks, is_entry, shorten, to_weight
 from osbm.io.readers.matrices import labelled_ties, read_triangles
-from osbm.io.readers.tables.columns import Roles, Sample
+from osbm.io.readers.tables.columns import Preview, Roles
 from osbm.io.readers.tables.readings import NEIGHBOURS, Fault
 from osbm.io.readers.tables.table import Row, Table, extent, lacks_corner
 from osbm.io.readers.ties import Ties, apply_types, counted
@@ -19,7 +19,7 @@ from osbm.io.readers.ties import Ties, apply_types, counted
 _BLANK = -1e-300  # Stands for a blank cell until the whole table shows what blanks mean.
 
 
-def edges(rows: Iterator[Row], unit: str, sample: Sample, roles: Roles) -> Ties:
+def edges(rows: Iterator[Row], unit: str, sample: Preview, roles: Roles) -> Ties:
     """One pair a row. A row without a target adds a vertex."""
     (source, target, weight, direction), width = roles, len(sample.labels)
     marks = weight is not None and are_marks(sample.seen[weight])

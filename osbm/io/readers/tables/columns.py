@@ -23,7 +23,7 @@ class Roles(NamedTuple):
     direction: int | None = None
 
 
-class Sample:
+class Preview:
     """The first cells of each column as text, under its heading or its number from 1."""
 
     def __init__(self, labels: list[Hashable], cells: list[list[str]]) -> None:
@@ -43,7 +43,7 @@ class Sample:
         return tuple(x if isinstance(x, int | str) and x != "" else i + 1 for i, x in labels)
 
 
-def choose_roles(sample: Sample, reading: Reading) -> Roles:
+def choose_roles(sample: Preview, reading: Reading) -> Roles:
     """The reading's `columns`, else what the headings say, else the usual order."""
     words = [plain(label) for label in sample.labels]
     arrows = len(words) > 2 and set() < sample.seen[1] <= set(ARROWS)
@@ -67,7 +67,7 @@ def choose_roles(sample: Sample, reading: Reading) -> Roles:
     return Roles(*ends, next(iter(weights), None), kind)
 
 
-def _weights(sample: Sample, source: int, target: int) -> list[int]:
+def _weights(sample: Preview, source: int, target: int) -> list[int]:
     """The column headed as the weight, else all later columns of numbers that may be one."""
     others = {i: label for i, label in enumerate(sample.labels) if i not in (source, target)}
     headed = [i for i in others if plain(others[i]) == "weight"]
@@ -76,7 +76,7 @@ def _weights(sample: Sample, source: int, target: int) -> list[int]:
     return headed[:1] or [i for i in later if not headings.is_attribute(others[i])]
 
 
-def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Reading) -> None:
+def _audit_ends(sample: Preview, i: int, j: int, *, is_named: bool, reading: Reading) -> None:
     """Refuse two columns as the ends where others have a better claim, and propose those."""
     labels, numeric, picks = sample.labels, sample.numeric, headings.nominations(sample.labels)
     free = [k for k, x in enumerate(labels[:12]) if x != "" and not headings.is_attribute(x)]
@@ -113,7 +113,7 @@ def _audit_ends(sample: Sample, i: int, j: int, *, is_named: bool, reading: Read
     raise Fault(f"{cause}, which is for columns (--columns) to say.", *others)
 
 
-def _holds_vertices(sample: Sample, k: int, i: int, j: int) -> bool:
+def _holds_vertices(sample: Preview, k: int, i: int, j: int) -> bool:
     """Whether column k has the vertices of the ends i and j. Numbers may do so by chance."""
     shared, own = (sample.overlap(i, k), sample.overlap(j, k)), sample.overlap(i, j)
     if not sample.numeric[k] or len(sample.seen[k]) < 4 or k != j + 1:
@@ -127,7 +127,7 @@ def _holds_vertices(sample: Sample, k: int, i: int, j: int) -> bool:
     return bool(is_keyed and in_range and (b == c).mean() < 0.05)
 
 
-def _position(sample: Sample, column: str | int) -> int:
+def _position(sample: Preview, column: str | int) -> int:
     words, text = [str(x).strip().lower() for x in sample.labels], str(column).strip().lower()
     if column in sample.labels or text in words:
         return sample.labels.index(column) if column in sample.labels else words.index(text)

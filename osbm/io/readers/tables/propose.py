@@ -9,7 +9,7 @@ from osbm.io.readers.cells import are_marks, is_entry, is_flag, is_value, to_num
 from osbm.io.readers.formats.konect import Declared, read_comments
 from osbm.io.readers.matrices import numbers_are_matrix
 from osbm.io.readers.tables import audit, build, headings
-from osbm.io.readers.tables.columns import Roles, Sample, choose_roles
+from osbm.io.readers.tables.columns import Preview, Roles, choose_roles
 from osbm.io.readers.tables.readings import Fault, Reading, settle
 from osbm.io.readers.tables.table import Cells, Rows, Table, extent, is_labelled, lacks_corner
 from osbm.io.readers.ties import Ties
@@ -70,7 +70,9 @@ def _edges(table: Table, reading: Reading, declared: Declared, headed: bool) -> 
     labels: list[Hashable] = [*[""] * (len(starts) == len(body)), *header[: extent(header)]]
     labels = labels if headed else [*range(1, max(2, *map(extent, body)) + 1)]
     refuse_above("The number of columns", len(labels), headings.MAX_COLUMNS, "Remove some.")
-    sample = Sample(labels, [["".join(row[k : k + 1]) for row in body] for k in range(len(labels))])
+    sample = Preview(
+        labels, [["".join(row[k : k + 1]) for row in body] for k in range(len(labels))]
+    )
     roles = Roles(*range(min(3, len(labels))))
     roles = roles if declared.is_konect and not reading.columns else choose_roles(sample, reading)
     rows = declared.named((x for x in table.rows(1) if x[1] != header) if skip else table.rows())
