@@ -122,8 +122,13 @@ class Population:
         return child
 
     def _known(self, child: Member) -> Member | None:
-        """The member of the atlas that the child is another view of, if there is one."""
-        near = self.atlas.distances(child) <= own_radius(child) + child.entropy / 2
+        """The member of the atlas that the child is another view of, if there is one.
+
+        The narrower of the two sets the radius. A child that has not settled is broad enough to
+        lie near anything, and would bring an earlier population's best into a fresh one.
+        """
+        entropy = np.minimum(child.entropy, [member.entropy for member in self.atlas])
+        near = self.atlas.distances(child) <= 2 + entropy
         known = self.atlas.members[near.argmax()] if near.any() else None
         return known if known and child.log_mass - _noise(child) <= known.log_mass else None
 

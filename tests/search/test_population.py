@@ -157,3 +157,13 @@ def test_a_start_with_too_many_patterns_is_brought_within_the_bound():
     child = population.add(np.arange(n))
     assert child.n_patterns <= MAX_PATTERNS
     assert np.isfinite(population.best.log_mass)
+
+
+def test_a_fresh_population_does_not_inherit_the_best_through_an_unsettled_child(les_miserables):
+    """Agreement between populations ends the search, so it must be earned."""
+    population, rng = searched(les_miserables, 5, effort=0.05), np.random.default_rng(0)
+    population.restart()
+    children = [population.add(rng.integers(32, size=77), 0.01) for _ in range(8)]
+    assert max(child.entropy for child in children) > 80
+    assert max(child.log_mass for child in children) < population.best.log_mass - 30
+    assert population.members.best.log_mass < population.best.log_mass - 20
