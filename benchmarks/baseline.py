@@ -60,7 +60,8 @@ def main() -> None:
         value, theirs = baseline(given.sources, network, int(q), seed)
         found, ours = timed(osbm.log_evidence, network, int(q), seed=seed, progress=False)
         print(
-            f"{case} {seed}: {found.value:.2f} ± {found.std_error:.2f} in {ours:.0f} s; "
+            f"{case} {seed}: {found.value:.2f} ± {found.std_error:.2f}, "
+            f"{'' if found.reliable else 'not '}reliable, in {ours:.0f} s; "
             f"C++ {value:.2f} in {theirs:.0f} s; ratio {ours / theirs:.2f}",
             flush=True,
         )

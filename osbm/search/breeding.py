@@ -68,8 +68,8 @@ class Populations(dict[int, Population]):
         below = self[q]
         self._add(resizing.drop_least_useful(self[q + 1].best, below.target, below.start))
 
-    def recode(self, parent: Member, q: int) -> None:
-        self._add_ordinary(recode(self.network, parent, q, self.rng), parent)
+    def recode(self, parent: Member, q: int, pooled: bool) -> None:
+        self._add_ordinary(recode(self.network, parent, q, pooled, self.rng), parent)
 
     def breed(self, q: int) -> None:
         """One more child for the population of q classes.
@@ -95,7 +95,7 @@ class Populations(dict[int, Population]):
         elif kind < 0.55 and q + 1 in self:
             self._add(resizing.shrink(above, rng))
         elif kind < 0.75:
-            self.recode(above if rng.random() < 0.5 else population.parent(), q)
+            self.recode(above if rng.random() < 0.5 else population.parent(), q, rng.random() < 0.6)
         else:
             self.grow(self._add(resizing.shrink(population.parent(), rng)), q)
 

@@ -20,8 +20,12 @@ SAMPLE = 1000
 TRIES = 6
 
 
-def recode(network: Network, parent: Member, n_classes: int, rng: np.random.Generator) -> Bools:
-    profiles = _profiles(network, parent, pooled=rng.random() < 0.6)
+def recode(
+    network: Network, parent: Member, n_classes: int, pooled: bool, rng: np.random.Generator
+) -> Bools:
+    """N×`n_classes` memberships. `pooled` gives each vertex the mean counts of its pattern, which
+    removes their noise if the patterns are pure."""
+    profiles = _profiles(network, parent, pooled)
     axes = np.linalg.eigh(profiles.T @ profiles)[1][:, -n_classes - (rng.random() < 0.3) :]
     span = np.linalg.qr(profiles @ axes)[0]
     sample = span[rng.permutation(len(span))[:SAMPLE]]
@@ -47,10 +51,7 @@ def _two_valued(span: Floats, count: int, rng: np.random.Generator) -> tuple[flo
 
 
 def _profiles(network: Network, parent: Member, pooled: bool) -> Floats:
-    """Centred empirical logits towards the largest patterns, each weighted by its precision.
-
-    `pooled` gives each vertex the mean counts of its pattern: exact if the patterns are pure.
-    """
+    """Centred empirical logits towards the largest patterns, each weighted by its precision."""
     (_, group, counts), n = group_by_pattern(parent.codes), network.n_vertices
     targets = np.argsort(-counts)[:MAX_TARGETS]
     indicator = sparse.csr_array((np.ones(n), group, np.arange(n + 1)))

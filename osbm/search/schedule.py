@@ -96,7 +96,8 @@ def _pass_down(populations: Populations) -> None:
         if q >= min(populations.wanted):
             populations.drop_class(q)
         if q in populations.wanted and q > 1:
-            populations.recode(finest, q)
+            for pooled in (True, False):  # Either can fail, and a large network breeds few others.
+                populations.recode(finest, q, pooled)
 
 
 def _pass_up_again(populations: Populations) -> None:
