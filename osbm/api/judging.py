@@ -74,19 +74,19 @@ def sample_models(
 def judge_fit(
     best: Fit,
     fits: Mapping[int, Fit],
-    unsampled: Mapping[int, Fit],
+    family: Mapping[int, Fit],
     sampling: Sampling,
     level: float,
     limits: Thresholds,
 ) -> Judged:
-    """The verdicts on `best` among `fits`. The table of evidence lists `unsampled` as well."""
+    """The verdicts on `best` among `fits`. The table of evidence lists all of `family` as well."""
     network, chosen = best.network, best.n_classes
     posterior, summaries = sampling.posteriors[chosen], {q: sampling.summaries[q] for q in fits}
     draws, mode, problems = posterior.raw, posterior.stats["mode"], posterior.search_problems
     reference = Reference(best.spec, best._index, draws, mode, problems, network.edge_pairs())
     compared = compare_with(approximation_of_fit(best, level), reference, level, limits)
-    family = dict(sorted({**unsampled, **fits}.items()))
-    evidence = classes.evidence_table(family, summaries, chosen)
+    listed = dict(sorted({**family, **fits}.items()))
+    evidence = classes.evidence_table(listed, summaries, chosen)
     in_use, used = classes.in_use_table(summaries), int(classes.in_use(best.memberships).sum())
     word, why = judge_classes(evidence, in_use, chosen, used, limits)
     verdict = replace(compared.verdict, n_classes=word, n_classes_reason=why)

@@ -127,8 +127,8 @@ class Population:
         The narrower of the two sets the radius. A child that has not settled is broad enough to
         lie near anything, and would bring an earlier population's best into a fresh one.
         """
-        entropy = np.minimum(child.entropy, [member.entropy for member in self.atlas])
-        near = self.atlas.distances(child) <= 2 + entropy
+        radii = [own_radius(one) + one.entropy / 2 for one in (child, *self.atlas)]
+        near = self.atlas.distances(child) <= np.minimum(radii[0], radii[1:])
         known = self.atlas.members[near.argmax()] if near.any() else None
         return known if known and child.log_mass - _noise(child) <= known.log_mass else None
 
