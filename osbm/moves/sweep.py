@@ -2,8 +2,8 @@
 
 Whether vertex i is in community q changes only its pairs with the members of q. If such a pair has
 the odds o without the community, joining adds x·w − n·log[(1 + o·eʷ)/(1 + o)] to the
-log-likelihood. So a sweep costs N times the sum of the communities' sizes, whereas the tables of
-the general scan grow with Q times the square of the number of patterns.
+log-likelihood. The sum of the logarithms is the *cost* of joining. Mostly a vertex has too few
+edges into a community to pay even a lower bound on that cost, which needs no visit to the members.
 
 The communities are the first `Target.n_communities` columns of Z.
 """
@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from osbm.model.graph import Graph
-from osbm.moves.counts import group_codes
 from osbm.moves.lanes import inlined, lowest_bit
+from osbm.moves.rolls import Background, Rolls, enrol, make_background, make_rolls, strike_off
 from osbm.moves.target import Target
 from osbm.runtime.arrays import Floats, Ints
 from osbm.runtime.compiled import compiled, subroutine
@@ -24,13 +24,15 @@ _LARGE = 1e100
 """Factors are multiplied up to this, so that many share one logarithm."""
 
 
-class Rolls(NamedTuple):
-    """The members of community q are `members[q, :sizes[q]]`, in any order."""
+class Pairs(NamedTuple):
+    """The pairs of the vertex that is being drawn."""
 
-    members: Ints
-    sizes: Ints
-    place: Ints
-    """[q, i]: where a member is in that list."""
+    boost: Floats
+    """[side, j]: their odds over the background's. It is 0 for a loop and for a missing pair."""
+    links: Floats
+    """[q]: the sum of x over those with the members of q."""
+    moments: Floats
+    """[q]: `Rolls.moments`, over the observed ones."""
 
 
 @compiled
@@ -38,117 +40,92 @@ def sweep_communities(
     target: Target, codes: Ints, theta: Floats, n_sweeps: int, rng: np.random.Generator
 ) -> None:
     """Draw each membership of a community from its conditional distribution, so many times."""
-    graph, n_communities = target.graph, target.n_communities
-    n = len(codes)
-    group, background = _background_odds(target, codes, theta)
-    weights = np.zeros(n_communities)
-    factors = np.zeros(n_communities)
-    members = np.zeros((n_communities, n), np.uint32)
-    rolls = Rolls(members, np.zeros(n_communities, np.int64), np.zeros_like(members))
-    for q in range(n_communities):
-        weights[q] = theta[target.index[q, q]]
-        factors[q] = math.exp(weights[q])
-        for i in range(n):
-            if codes[i] >> q & 1:
-                _enrol(rolls, q, i)
-
-    odds = np.zeros((graph.sides, n))
-    links = np.zeros(n_communities)
+    graph = target.graph
+    background = make_background(target, codes, theta)
+    rolls = make_rolls(target, background, codes, theta)
+    pairs = Pairs(
+        boost=np.zeros((graph.sides, len(codes))),
+        links=np.zeros(target.n_communities),
+        moments=np.zeros((target.n_communities, 2)),
+    )
     for _ in range(n_sweeps):
-        for i in range(n):
-            _set_background(odds, graph, background, group, i)
-            _draw_vertex(target, codes, rolls, weights, factors, odds, links, i, rng)
+        for i in range(len(codes)):
+            _set_pairs(pairs, graph, background, rolls, codes, i)
+            _draw_vertex(target, codes, background, rolls, pairs, i, rng)
 
 
 @subroutine
 def _draw_vertex(
     target: Target,
     codes: Ints,
+    background: Background,
     rolls: Rolls,
-    weights: Floats,
-    factors: Floats,
-    odds: Floats,
-    links: Floats,
+    pairs: Pairs,
     i: int,
     rng: np.random.Generator,
 ) -> None:
-    """Draw vertex i's memberships in turn. It joins if the log odds exceed a logistic variate.
-
-    `odds` arrives as the background of its pairs, and follows its memberships. `factors` is eʷ.
-    """
+    """Draw vertex i's memberships in turn. It joins if the log odds exceed a logistic variate."""
     graph = target.graph
-    _sum_links(links, graph, codes, i)
-    for q in range(len(weights)):
-        if codes[i] >> q & 1:
-            _scale(odds, rolls, q, factors[q])
-    for q in range(len(weights)):
-        if codes[i] >> q & 1:
-            codes[i] ^= 1 << q
-            _strike_off(rolls, q, i)
-            _scale(odds, rolls, q, 1 / factors[q])
-        size = rolls.sizes[q]
+    for q in range(len(rolls.sizes)):
+        is_member = codes[i] >> q & 1
+        others = rolls.sizes[q] - is_member
+        prior = target.log_prior_size[others + 1] - target.log_prior_size[others]
         chance = rng.random()
-        prior = target.log_prior_size[size + 1] - target.log_prior_size[size]
-        margin = prior + weights[q] * links[q] - math.log(chance / (1 - chance))
-        if margin < 0 and weights[q] > 0:
-            continue  # The costs can only lower it.
-        margin -= graph.dispersion * _cost_of_pairs(odds, rolls, q, factors[q])
+        margin = prior + rolls.weights[q] * pairs.links[q] - math.log(chance / (1 - chance))
+        has_bound = not is_member and not (codes[i] | 1 << q) & rolls.repelling
+        if has_bound and margin < graph.dispersion * _least_cost(pairs, q, rolls.factors[q]):
+            continue
+        factor = 1 / rolls.factors[q] if is_member else rolls.factors[q]
+        cost = graph.dispersion * _cost_of_pairs(pairs, background, rolls, q, factor, i)
         if len(graph.counts):
-            margin -= _cost_of_counts(odds, graph, codes, q, factors[q], i)
-        if margin > 0:
-            codes[i] |= 1 << q
-            _scale(odds, rolls, q, factors[q])
-            _enrol(rolls, q, i)
-
-
-@compiled
-def _background_odds(target: Target, codes: Ints, theta: Floats) -> tuple[Ints, Floats]:
-    """Each vertex's group by its other classes, and [side, group, group]: eᵃ from those alone."""
-    first, index = target.n_communities, target.index
-    constant = 1 << (len(index) - 1 - first)
-    others = np.zeros(len(codes), np.int64)
-    for i in range(len(codes)):
-        others[i] = (codes[i] >> first) | constant
-    patterns, group, _, used = group_codes(others, target.max_patterns)
-    odds = np.zeros((2, used, used))
-    for g in range(used):
-        for h in range(used):
-            logit = 0.0
-            for q in range(first, len(index)):
-                for r in range(first, len(index)):
-                    sender_has = patterns[g] >> (q - first) & 1
-                    receiver_has = patterns[h] >> (r - first) & 1
-                    if sender_has and receiver_has and index[q, r] >= 0:
-                        logit += theta[index[q, r]]
-            odds[0, g, h] = odds[1, h, g] = math.exp(logit)
-    return group, odds
+            cost += _cost_of_counts(pairs, graph, background, codes, q, factor, i)
+        # For a member, `cost` is that of leaving, and so the negative of that of joining.
+        if is_member and margin < -cost:
+            strike_off(rolls, background, q, i)
+        elif not is_member and margin > cost:
+            enrol(rolls, background, q, i)
+        else:
+            continue
+        codes[i] ^= 1 << q
+        _scale(pairs.boost, rolls, q, factor)
 
 
 @subroutine
-def _set_background(odds: Floats, graph: Graph, background: Floats, group: Ints, i: int) -> None:
-    """The odds of vertex i's pairs without any community. They are 0 for those not observed."""
-    n = len(group)
+def _set_pairs(
+    pairs: Pairs, graph: Graph, background: Background, rolls: Rolls, codes: Ints, i: int
+) -> None:
     start, other = graph.missing
-    # A vertex has no pair with itself, nor with any vertex of its own mode if there are two.
-    if not graph.n_rows:
-        first, end = i, i + 1
-    elif i < graph.n_rows:
-        first, end = 0, graph.n_rows
-    else:
-        first, end = graph.n_rows, n
+    for q in range(len(rolls.sizes)):
+        pairs.moments[q, 0] = rolls.moments[background.group[i], q, 0]
+        pairs.moments[q, 1] = rolls.moments[background.group[i], q, 1]
     for side in range(graph.sides):
-        by_group = background[side, group[i]]
-        for j in range(n):
-            odds[side, j] = by_group[group[j]]
-        for j in range(first, end):
-            odds[side, j] = 0.0
+        for j in range(len(codes)):
+            pairs.boost[side, j] = 1.0
+        _leave_out(pairs, background, codes, side, i, i)
         for link in range(start[side, i], start[side, i + 1]):
-            odds[side, other[link]] = 0.0
+            _leave_out(pairs, background, codes, side, i, other[link])
+    for q in range(len(rolls.sizes)):
+        if codes[i] >> q & 1:
+            _scale(pairs.boost, rolls, q, rolls.factors[q])
+    _sum_links(pairs.links, graph, codes, i)
+
+
+@inlined
+def _leave_out(
+    pairs: Pairs, background: Background, codes: Ints, side: int, i: int, j: int
+) -> None:
+    pairs.boost[side, j] = 0.0
+    odds = background.odds[background.group[i], side, background.group[j]]
+    p = odds / (1 + odds)
+    bits = codes[j] & ((1 << len(pairs.links)) - 1)
+    while bits:
+        pairs.moments[lowest_bit(bits), 0] -= p
+        pairs.moments[lowest_bit(bits), 1] -= p * p
+        bits &= bits - 1
 
 
 @subroutine
 def _sum_links(links: Floats, graph: Graph, codes: Ints, i: int) -> None:
-    """For each community, the sum of x between vertex i and its members."""
     start, other = graph.edges
     communities = (1 << len(links)) - 1
     for q in range(len(links)):
@@ -163,54 +140,58 @@ def _sum_links(links: Floats, graph: Graph, codes: Ints, i: int) -> None:
 
 
 @inlined
-def _cost_of_pairs(odds: Floats, rolls: Rolls, q: int, factor: float) -> float:
-    """Σ log[(1 + o·eʷ)/(1 + o)] over the pairs with the members of q."""
+def _least_cost(pairs: Pairs, q: int, factor: float) -> float:
+    """A lower bound on `_cost_of_pairs`, if none of the weights involved is negative.
+
+    Other communities then only raise a pair's cost above log(1 + y), where y = (eʷ − 1)·p. That is
+    at least y / (1 + y/2), whose sum is at least (Σy)² / (Σy + Σy²/2) by Cauchy and Schwarz.
+    """
+    total = (factor - 1) * pairs.moments[q, 0]
+    squares = (factor - 1) ** 2 * pairs.moments[q, 1]
+    if total <= 0 or squares <= 0:  # There are no such pairs, but for rounding errors.
+        return 0.0
+    return total**2 / (total + squares / 2)
+
+
+@inlined
+def _cost_of_pairs(
+    pairs: Pairs, background: Background, rolls: Rolls, q: int, factor: float, i: int
+) -> float:
+    """Σ log[(1 + o·factor)/(1 + o)] over vertex i's pairs with the members of q."""
+    group = background.group
     cost = 0.0
-    inside = outside = 1.0
-    for side in range(len(odds)):
+    after = before = 1.0
+    for side in range(len(pairs.boost)):
         for k in range(rolls.sizes[q]):
-            pair = odds[side, rolls.members[q, k]]
-            inside *= 1 + pair * factor
-            outside *= 1 + pair
-            if inside + outside > _LARGE:
-                cost += math.log(inside / outside)
-                inside = outside = 1.0
-    return cost + math.log(inside / outside)
+            j = rolls.members[q, k]
+            odds = background.odds[group[i], side, group[j]] * pairs.boost[side, j]
+            after *= 1 + odds * factor
+            before *= 1 + odds
+            if after + before > _LARGE:
+                cost += math.log(after / before)
+                after = before = 1.0
+    return cost + math.log(after / before)
 
 
 @subroutine
 def _cost_of_counts(
-    odds: Floats, graph: Graph, codes: Ints, q: int, factor: float, i: int
+    pairs: Pairs, graph: Graph, background: Background, codes: Ints, q: int, factor: float, i: int
 ) -> float:
     """The same sum with the weights x, since a count has n = r + x."""
     start, other = graph.edges
+    group = background.group
     cost = 0.0
     for side in range(graph.sides):
         for link in range(start[side, i], start[side, i + 1]):
-            if codes[other[link]] >> q & 1:
-                pair = odds[side, other[link]]
-                cost += graph.counts[link] * math.log((1 + pair * factor) / (1 + pair))
+            j = other[link]
+            if codes[j] >> q & 1:
+                odds = background.odds[group[i], side, group[j]] * pairs.boost[side, j]
+                cost += graph.counts[link] * math.log((1 + odds * factor) / (1 + odds))
     return cost
 
 
 @inlined
-def _scale(odds: Floats, rolls: Rolls, q: int, factor: float) -> None:
-    for side in range(len(odds)):
+def _scale(boost: Floats, rolls: Rolls, q: int, factor: float) -> None:
+    for side in range(len(boost)):
         for k in range(rolls.sizes[q]):
-            odds[side, rolls.members[q, k]] *= factor
-
-
-@inlined
-def _enrol(rolls: Rolls, q: int, i: int) -> None:
-    rolls.members[q, rolls.sizes[q]] = i
-    rolls.place[q, i] = rolls.sizes[q]
-    rolls.sizes[q] += 1
-
-
-@inlined
-def _strike_off(rolls: Rolls, q: int, i: int) -> None:
-    """The last member takes its place."""
-    rolls.sizes[q] -= 1
-    last = rolls.members[q, rolls.sizes[q]]
-    rolls.members[q, rolls.place[q, i]] = last
-    rolls.place[q, last] = rolls.place[q, i]
+            boost[side, rolls.members[q, k]] *= factor

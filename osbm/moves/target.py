@@ -46,7 +46,7 @@ class Tuning(NamedTuple):
     sweeps: int = 6
     """Of the communities in a step. With 60 of them on 986 vertices, they cost one general scan."""
     most_swept: int = 5000
-    """The most vertices for which they are swept. A sweep visits every pair."""
+    """The most vertices for which they are swept. A sweep's time grows with N²."""
 
 
 TUNING = Tuning()

@@ -23,7 +23,7 @@ every_kind = pytest.mark.parametrize(
 )
 
 
-def two_communities(directed, kind, n_vertices, rng):
+def two_communities(directed, kind, n_vertices, rng, weights=(1.5, -1.0)):
     """Beside a degree class, or a known class of which a third is missing."""
     family = ("counts", 1.7) if "counts" in kind else ("binary", 1.0)
     known = ("k",) if "known" in kind else ()
@@ -31,7 +31,7 @@ def two_communities(directed, kind, n_vertices, rng):
     spec = Specification(2, directed, "communities", prior, 1 - len(known), *family, known)
     codes = rng.integers(8, size=n_vertices)
     theta = rng.normal(0, 1, spec.n_parameters)
-    theta[spec.index.diagonal()[:2]] = 1.5, -1.0
+    theta[spec.index.diagonal()[:2]] = weights
     network = draw_network(spec, kind, codes, theta, rng)
     if known:
         given = np.where(np.arange(n_vertices) % 3, codes >> 2, np.nan)
@@ -56,6 +56,30 @@ def test_sweeps_keep_the_conditional_distribution_of_the_communities(directed, k
     assert (drawn & 4 == case.codes & 4).all()
     assert (drawn != before).any(axis=1).mean() > 0.5
     assert_drawn_from(exact, ((drawn & 3) << shifts).sum(axis=1))
+
+
+def sweep_by_definition(case, codes, rng):
+    for i in range(len(codes)):
+        for q in range(2):
+            states = np.array([codes, codes])
+            states[:, i] = codes[i] & ~(1 << q), codes[i] | 1 << q
+            outside, inside = case.log_likelihood(states, case.theta)
+            prior_outside, prior_inside = case.log_prior_memberships(states)
+            chance = special.expit(inside + prior_inside - outside - prior_outside)
+            codes[i] = states[int(rng.random() < chance), i]
+
+
+@every_kind
+@pytest.mark.parametrize("weights", [(1.0, 0.7), (1.0, -1.5)])
+def test_the_bound_on_the_cost_changes_no_draw(directed, kind, weights):
+    rng = np.random.default_rng(0)
+    case = two_communities(directed, kind, 12, rng, weights)
+    expected = case.codes.copy()
+    swept = case.codes.copy()
+    for seed in range(30):
+        sweep_by_definition(case, expected, np.random.default_rng(seed))
+        sweep_communities(case.target, swept, case.theta, 1, np.random.default_rng(seed))
+        assert swept.tolist() == expected.tolist()
 
 
 @every_kind
