@@ -3,6 +3,11 @@
 The family is q(θ) q(β) q(α) Π Bernoulli(Z_iq | τ_iq). In the evidence lower bound (ELBO), the
 expectations over Z, α and β are taken in closed form. That over θ is left to NumPyro, which
 samples the guide. Adam climbs the ELBO, with a step that is halved when it stops rising.
+
+Let π_ig be the probability under q that vertex i has the pattern g, and a_gh the logit from
+pattern g to pattern h. For binary edges, with n_gh = Σ π_ig π_jh over the observed pairs,
+
+    E[log p(X | Z, W)] = Σ_edges τ̃ᵢᵀ W τ̃ⱼ − Σ_gh n_gh log(1 + exp a_gh).
 """
 
 from functools import partial
