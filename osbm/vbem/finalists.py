@@ -185,9 +185,11 @@ def best_dispersion(fit: Fit, criterion: str) -> float:
 
     @cache
     def held_at(dispersion: float) -> Fit:
-        family = [replace(fit.spec, dispersion=dispersion)]
+        spec = replace(fit.spec, dispersion=dispersion)
         settings = Settings(max_iter=0, tied=True)
-        return finalists(fit.network, [family], fit._full_tau, settings, 0)[0][0]
+        with single_threaded():
+            result = run(fit.network, spec, fit._full_tau, settings, guess=_guess(fit, dispersion))
+        return _as_fit(fit.network, spec, result, settings, "array", 0)
 
     current = fit.spec.dispersion
     while True:
@@ -196,3 +198,11 @@ def best_dispersion(fit: Fit, criterion: str) -> float:
         if best == current:
             return best
         current = best
+
+
+def _guess(fit: Fit, dispersion: float) -> Gaussian:
+    """The fit's q(θ), with the W* that keeps each mean count r·eᵃ under another dispersion r."""
+    theta = fit.factors.theta
+    W = fit.spec.to_matrix(theta.mean)
+    W[-1, -1] += np.log(fit.spec.dispersion / dispersion)
+    return Gaussian(fit.spec.to_theta(W), theta.covariance)
