@@ -24,7 +24,6 @@ import osbm
 from osbm.community.matching import jaccard_between, match_communities
 from osbm.community.reading import LISTED, MOST_DISAGREEMENT
 from osbm.metrics import overlapping_nmi
-from osbm.validation.heldout import choose_pairs
 
 BINS = np.linspace(0, 1, 6)
 WEIGHTS = (2.0, 2.25, 2.5, 3.5)
@@ -199,34 +198,12 @@ def relation(k: int, own: np.ndarray, other: np.ndarray) -> str:
     return "otherwise different"
 
 
-def study_prediction(given: argparse.Namespace) -> None:
-    """The log score of a hidden tenth of the pairs, beside that of `validate`'s answer."""
-    cases = labelled(given.data)
-    for seed in given.seeds:
-        for name in given.networks:
-            network = cases[name][0]
-            pairs = choose_pairs(network, 0.1, np.random.default_rng(seed))
-            training, is_edge = network.hide(pairs), network.to_dense()[*pairs.T] > 0
-            named = [(network.names[i], network.names[j]) for i, j in pairs]
-            options = {"holdout": 0, "effort": given.effort, "seed": seed, "progress": False}
-            scores = []
-            for answer in (find(training, seed), osbm.validate(training, **options).recommended):
-                p = answer.predict_proba(named)
-                scores.append(pd.Series(np.log(np.where(is_edge, p, 1 - p))))
-            lead = scores[0] - scores[1]
-            means = f"{scores[0].mean():.4f} against {scores[1].mean():.4f}"
-            print(
-                f"{name}, seed {seed}: {means}, {lead.mean():+.4f} ± {lead.sem():.4f}", flush=True
-            )
-
-
 STUDIES = {
     "random": study_random,
     "planted": study_planted,
     "labelled": study_labelled,
     "chains": study_chains,
     "email": study_email,
-    "prediction": study_prediction,
 }
 
 if __name__ == "__main__":
@@ -235,8 +212,6 @@ if __name__ == "__main__":
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
     parser.add_argument("--repeats", type=int, default=20, help="networks of each kind, a seed")
-    parser.add_argument("--networks", nargs="+", default=["ego 698", "ego 414", "blogs"])
-    parser.add_argument("--effort", type=float, default=1.0, help="of validate, in prediction")
     arguments = parser.parse_args()
     osbm.communities(nx.karate_club_graph(), effort=0.01, seed=0, progress=False)  # Compiles.
     STUDIES[arguments.study](arguments)
