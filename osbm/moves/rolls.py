@@ -67,6 +67,13 @@ def make_background(target: Target, codes: Ints, theta: Floats) -> Background:
     return Background(group, odds)
 
 
+@inlined
+def background_probability(background: Background, g: int, side: int, j: int) -> float:
+    """Of the pair of a vertex in group g and vertex j."""
+    odds = background.odds[g, side, background.group[j]]
+    return odds / (1 + odds)
+
+
 @compiled
 def make_rolls(target: Target, background: Background, codes: Ints, theta: Floats) -> Rolls:
     n_communities = target.n_communities
@@ -117,7 +124,6 @@ def _add_moments(rolls: Rolls, background: Background, q: int, i: int, sign: flo
     n_groups, sides, _ = background.odds.shape
     for g in range(n_groups):
         for side in range(sides):
-            odds = background.odds[g, side, background.group[i]]
-            p = odds / (1 + odds)
+            p = background_probability(background, g, side, i)
             rolls.moments[g, q, 0] += sign * p
             rolls.moments[g, q, 1] += sign * p * p

@@ -15,7 +15,15 @@ import numpy as np
 
 from osbm.model.graph import Graph
 from osbm.moves.lanes import inlined, lowest_bit
-from osbm.moves.rolls import Background, Rolls, enrol, make_background, make_rolls, strike_off
+from osbm.moves.rolls import (
+    Background,
+    Rolls,
+    background_probability,
+    enrol,
+    make_background,
+    make_rolls,
+    strike_off,
+)
 from osbm.moves.target import Target
 from osbm.runtime.arrays import Floats, Ints
 from osbm.runtime.compiled import compiled, subroutine
@@ -115,8 +123,7 @@ def _leave_out(
     pairs: Pairs, background: Background, codes: Ints, side: int, i: int, j: int
 ) -> None:
     pairs.boost[side, j] = 0.0
-    odds = background.odds[background.group[i], side, background.group[j]]
-    p = odds / (1 + odds)
+    p = background_probability(background, background.group[i], side, j)
     bits = codes[j] & ((1 << len(pairs.links)) - 1)
     while bits:
         pairs.moments[lowest_bit(bits), 0] -= p
@@ -154,17 +161,21 @@ def _least_cost(pairs: Pairs, q: int, factor: float) -> float:
 
 
 @inlined
+def _pair_odds(pairs: Pairs, background: Background, side: int, i: int, j: int) -> float:
+    group = background.group
+    return background.odds[group[i], side, group[j]] * pairs.boost[side, j]
+
+
+@inlined
 def _cost_of_pairs(
     pairs: Pairs, background: Background, rolls: Rolls, q: int, factor: float, i: int
 ) -> float:
     """Σ log[(1 + o·factor)/(1 + o)] over vertex i's pairs with the members of q."""
-    group = background.group
     cost = 0.0
     after = before = 1.0
     for side in range(len(pairs.boost)):
         for k in range(rolls.sizes[q]):
-            j = rolls.members[q, k]
-            odds = background.odds[group[i], side, group[j]] * pairs.boost[side, j]
+            odds = _pair_odds(pairs, background, side, i, rolls.members[q, k])
             after *= 1 + odds * factor
             before *= 1 + odds
             if after + before > _LARGE:
@@ -179,13 +190,12 @@ def _cost_of_counts(
 ) -> float:
     """The same sum with the weights x, since a count has n = r + x."""
     start, other = graph.edges
-    group = background.group
     cost = 0.0
     for side in range(graph.sides):
         for link in range(start[side, i], start[side, i + 1]):
             j = other[link]
             if codes[j] >> q & 1:
-                odds = background.odds[group[i], side, group[j]] * pairs.boost[side, j]
+                odds = _pair_odds(pairs, background, side, i, j)
                 cost += graph.counts[link] * math.log((1 + odds * factor) / (1 + odds))
     return cost
 

@@ -44,7 +44,7 @@ class Tuning(NamedTuple):
     least_gain: float = 0.5
     """Newton's method stops at a gain below that of a step of one standard deviation."""
     sweeps: int = 6
-    """Of the communities in a step. With 60 of them on 986 vertices, they cost one general scan."""
+    """Of the communities in a step. With 53 on 986 vertices, they cost ⅔ of a general scan."""
     most_swept: int = 5000
     """The most vertices for which they are swept. A sweep's time grows with N²."""
 

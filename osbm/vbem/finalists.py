@@ -61,10 +61,15 @@ def finalists(
 
 
 def _fit_from_array(
-    network: Network, spec: Specification, tau: Floats, settings: Settings, seed: int
+    network: Network,
+    spec: Specification,
+    tau: Floats,
+    settings: Settings,
+    seed: int,
+    guess: Gaussian | None = None,
 ) -> Fit:
     with single_threaded():
-        result = run(network, spec, tau, settings)
+        result = run(network, spec, tau, settings, guess=guess)
     return _as_fit(network, spec, result, settings, "array", seed)
 
 
@@ -187,9 +192,8 @@ def best_dispersion(fit: Fit, criterion: str) -> float:
     def held_at(dispersion: float) -> Fit:
         spec = replace(fit.spec, dispersion=dispersion)
         settings = Settings(max_iter=0, tied=True)
-        with single_threaded():
-            result = run(fit.network, spec, fit._full_tau, settings, guess=_guess(fit, dispersion))
-        return _as_fit(fit.network, spec, result, settings, "array", 0)
+        guess = _guess(fit, dispersion)
+        return _fit_from_array(fit.network, spec, fit._full_tau, settings, 0, guess)
 
     current = fit.spec.dispersion
     while True:

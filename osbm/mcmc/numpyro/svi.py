@@ -156,7 +156,8 @@ def make_inputs(
     network: Network, spec: Specification, tau: Floats, mean: Floats, covariance: Floats
 ) -> Inputs:
     """The arguments of the model and the guide."""
-    edges, missing = network.edge_pairs(), network.missing_pairs()
+    edges = network.edge_pairs()
+    missing = network.missing_pairs()
     x = network.edge_weights() if spec.likelihood == "counts" else np.ones(len(edges))
     r = spec.dispersion
     excess = np.append(spec.family.trials(x) - r, np.full(len(missing), -r))
